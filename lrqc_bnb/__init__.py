@@ -1,0 +1,1 @@
+"""Prove how good an AC optimal power flow solution is."""

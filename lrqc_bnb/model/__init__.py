@@ -1,0 +1,19 @@
+"""The optimisation problem: a network, a box of its voltages, and a point in it."""
+
+from lrqc_bnb.model.box import Box, root_box
+from lrqc_bnb.model.network import Network
+from lrqc_bnb.model.point import FEASIBILITY_TOLERANCE, OperatingPoint
+from lrqc_bnb.model.tables import Branches, Buses, Costs, Couplings, Generators
+
+__all__ = [
+    "FEASIBILITY_TOLERANCE",
+    "Box",
+    "Branches",
+    "Buses",
+    "Costs",
+    "Couplings",
+    "Generators",
+    "Network",
+    "OperatingPoint",
+    "root_box",
+]

@@ -1,0 +1,86 @@
+"""An AC optimal power flow problem."""
+
+import hashlib
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import topology
+from lrqc_bnb.model.tables import Branches, Buses, Costs, Couplings, Generators
+
+_STARTING_VALUES = ("vm", "va", "pg", "qg")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """An immutable problem in per unit and radians. Get one from `read_case`."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    gens: Generators
+    branches: Branches
+    costs: Costs
+    couplings: Couplings = field(default_factory=Couplings)
+    warnings: tuple[str, ...] = ()  # what the user should know about how the data was read
+    source: Any = None  # the file's own tables, from which `formats` writes cases back
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network {self.name!r}: {len(self.buses)} buses, {len(self.gens)} generators, "
+            f"{len(self.branches)} branches>"
+        )
+
+    @cached_property
+    def pairs(self) -> topology.Pairs:
+        return topology.find_pairs(self.buses, self.branches)
+
+    @cached_property
+    def ends(self) -> topology.Ends:
+        return topology.find_ends(self.branches, self.pairs)
+
+    @cached_property
+    def forest(self) -> topology.Forest:
+        return topology.find_forest(self.buses, self.branches, self.pairs)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of the numbers that define the problem; names and starting values stay out."""
+        arrays: list[Any] = [self.base_mva, self.buses.va[self.buses.is_reference]]
+        for table in (self.buses, self.gens, self.branches, self.costs, self.couplings):
+            arrays += [
+                getattr(table, f.name) for f in fields(table) if f.name not in _STARTING_VALUES
+            ]
+        digest = hashlib.sha256()
+        for array in arrays:
+            # Adding 0 turns -0.0 into 0.0.
+            digest.update((np.append(np.size(array), array) + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def output_limits(self) -> tuple[Floats, Floats]:
+        """Finite limits on [pg, qg] that keep an optimal point.
+
+        An infinite limit becomes all that its bus can exchange: the load, the shunt, the most that
+        each branch end can carry, and the finite limits of the generators there. That holds unless
+        one output at a bus is unlimited upward and another downward. The reader admits that only
+        if these outputs are free of cost and couplings, so that their difference can be removed.
+        """
+        buses, gens, ends = self.buses, self.gens, self.ends
+        count, vmax = len(buses), buses.vmax
+        carried = vmax[ends.bus] * (
+            abs(ends.own) * vmax[ends.bus] + abs(ends.mutual) * vmax[ends.other]
+        )
+        exchange = np.bincount(ends.bus, np.minimum(carried, ends.rate), count)
+        drawn = np.r_[
+            abs(buses.pd) + abs(buses.gs) * vmax**2, abs(buses.qd) + abs(buses.bs) * vmax**2
+        ]
+        lo, hi = np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]
+        finite = np.where(np.isfinite(lo), abs(lo), 0) + np.where(np.isfinite(hi), abs(hi), 0)
+        place = np.r_[gens.bus, gens.bus + count]
+        reach = np.tile(exchange, 2) + drawn + np.bincount(place, finite, 2 * count)
+        most = reach[place] * (1 + 1e-9)  # room for rounding
+        return np.where(np.isfinite(lo), lo, -most), np.where(np.isfinite(hi), hi, most)

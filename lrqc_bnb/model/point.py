@@ -1,0 +1,73 @@
+"""An operating point, and its check against the equations and limits of a network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrqc_bnb.arrays import Complexes, Floats
+from lrqc_bnb.model.network import Network
+
+# The largest violation, in per unit or radians, of a point that counts as feasible.
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """Voltages per bus and outputs per generator, in per unit and radians."""
+
+    vm: Floats
+    va: Floats
+    pg: Floats
+    qg: Floats
+    price_p: Floats | None = None  # per bus, in cost per p.u. of load
+    price_q: Floats | None = None
+
+    def cost(self, network: Network) -> float:
+        return network.costs.total(np.concatenate([self.pg, self.qg]))
+
+    def flows(self, network: Network) -> Complexes:
+        """The power into each branch end: all from-ends, then all to-ends."""
+        ends, voltage = network.ends, self.vm * np.exp(1j * self.va)
+        current = ends.own * voltage[ends.bus] + ends.mutual * voltage[ends.other]
+        return voltage[ends.bus] * current.conj()
+
+    def coordinates(self, network: Network) -> Floats:
+        """The point's place in a Box: `vm`, then each pair's angle."""
+        pairs = network.pairs
+        theta = self.va[pairs.first] - self.va[pairs.second]
+        wrapped = theta - 2 * np.pi * np.round(theta / (2 * np.pi))
+        return np.concatenate([self.vm, np.where(pairs.rigid, theta, wrapped)])
+
+    def violations(self, network: Network) -> dict[str, Floats]:
+        """By how much each equation or limit is missed; 0 where it holds."""
+        buses, gens, links = network.buses, network.gens, network.couplings
+        flows = self.flows(network)
+        surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * self.vm**2
+        np.add.at(surplus, gens.bus, self.pg + 1j * self.qg)
+        np.subtract.at(surplus, network.ends.bus, flows)
+        theta = self.coordinates(network)[len(buses) :]
+        excess = links.p * self.pg[links.gen] + links.q * self.qg[links.gen] - links.limit
+        return {
+            "active balance": abs(surplus.real),
+            "reactive balance": abs(surplus.imag),
+            "voltage limit": _outside(self.vm, buses.vmin, buses.vmax),
+            "active output limit": _outside(self.pg, gens.pmin, gens.pmax),
+            "reactive output limit": _outside(self.qg, gens.qmin, gens.qmax),
+            "flow limit": np.maximum(abs(flows) - network.ends.rate, 0),
+            "angle limit": _outside(theta, network.pairs.lo, network.pairs.hi),
+            "reference angle": np.where(buses.is_reference, abs(self.va - buses.va), 0),
+            "generator coupling": np.where(links.is_equality, abs(excess), np.maximum(excess, 0)),
+        }
+
+    def max_violation(self, network: Network) -> float:
+        """The largest violation; infinite if the point holds a NaN."""
+        with np.errstate(all="ignore"):
+            worst = np.concatenate(list(self.violations(network).values())).max(initial=0)
+        return float("inf") if np.isnan(worst) else float(worst)
+
+    def is_feasible(self, network: Network) -> bool:
+        return self.max_violation(network) <= FEASIBILITY_TOLERANCE
+
+
+def _outside(value: Floats, lo: Floats, hi: Floats) -> Floats:
+    return np.maximum(np.maximum(lo - value, value - hi), 0)
