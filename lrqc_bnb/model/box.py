@@ -13,7 +13,11 @@ _ANGLE_ROOM = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds on the coordinates: `vm` of each bus (p.u.), then `theta` of each pair (rad)."""
+    """Bounds on the coordinates: `vm` of each bus, `theta` of each pair, `skew` of each pair.
+
+    The skew (w1 - w2) / (w1 + w2), with w = vm^2, is close to the relative voltage drop. It is
+    often known far better than either voltage, because neighbours rise and fall together.
+    """
 
     lo: Floats
     hi: Floats
@@ -21,6 +25,10 @@ class Box:
 
     def __post_init__(self) -> None:
         self.lo.flags.writeable = self.hi.flags.writeable = False
+
+    @property
+    def pairs(self) -> int:
+        return (len(self.lo) - self.buses) // 2
 
     @property
     def vm_lo(self) -> Floats:
@@ -32,11 +40,19 @@ class Box:
 
     @property
     def theta_lo(self) -> Floats:
-        return self.lo[self.buses :]
+        return self.lo[self.buses : self.buses + self.pairs]
 
     @property
     def theta_hi(self) -> Floats:
-        return self.hi[self.buses :]
+        return self.hi[self.buses : self.buses + self.pairs]
+
+    @property
+    def skew_lo(self) -> Floats:
+        return self.lo[self.buses + self.pairs :]
+
+    @property
+    def skew_hi(self) -> Floats:
+        return self.hi[self.buses + self.pairs :]
 
     @property
     def width(self) -> Floats:
@@ -61,7 +77,7 @@ def root_box(network: Network) -> Box:
     """The box that the case itself states."""
     buses, pairs = network.buses, network.pairs
     return Box(
-        np.r_[buses.vmin, pairs.lo - _ANGLE_ROOM],
-        np.r_[buses.vmax, pairs.hi + _ANGLE_ROOM],
+        np.r_[buses.vmin, pairs.lo - _ANGLE_ROOM, -np.ones(len(pairs))],
+        np.r_[buses.vmax, pairs.hi + _ANGLE_ROOM, np.ones(len(pairs))],
         len(buses),
     )

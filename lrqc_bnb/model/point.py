@@ -31,12 +31,18 @@ class OperatingPoint:
         current = ends.own * voltage[ends.bus] + ends.mutual * voltage[ends.other]
         return voltage[ends.bus] * current.conj()
 
-    def coordinates(self, network: Network) -> Floats:
-        """The point's place in a Box: `vm`, then each pair's angle."""
+    def angles(self, network: Network) -> Floats:
+        """The angle of each pair; in [-pi, pi] unless the pair is rigid."""
         pairs = network.pairs
         theta = self.va[pairs.first] - self.va[pairs.second]
         wrapped = theta - 2 * np.pi * np.round(theta / (2 * np.pi))
-        return np.concatenate([self.vm, np.where(pairs.rigid, theta, wrapped)])
+        return np.where(pairs.rigid, theta, wrapped)
+
+    def coordinates(self, network: Network) -> Floats:
+        """The point's place in a Box: `vm`, each pair's angle, each pair's skew."""
+        w1, w2 = self.vm[network.pairs.first] ** 2, self.vm[network.pairs.second] ** 2
+        skew = (w1 - w2) / np.maximum(w1 + w2, np.finfo(float).tiny)
+        return np.concatenate([self.vm, self.angles(network), skew])
 
     def violations(self, network: Network) -> dict[str, Floats]:
         """By how much each equation or limit is missed; 0 where it holds."""
@@ -45,7 +51,7 @@ class OperatingPoint:
         surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * self.vm**2
         np.add.at(surplus, gens.bus, self.pg + 1j * self.qg)
         np.subtract.at(surplus, network.ends.bus, flows)
-        theta = self.coordinates(network)[len(buses) :]
+        theta = self.angles(network)
         excess = links.p * self.pg[links.gen] + links.q * self.qg[links.gen] - links.limit
         return {
             "active balance": abs(surplus.real),
