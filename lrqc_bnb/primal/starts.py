@@ -1,0 +1,74 @@
+"""Points from which a local solve sets out. They need not be feasible."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import Network, OperatingPoint
+
+# How hard a flat start pulls each voltage to mid-range, as an admittance in per unit.
+_VOLTAGE_PULL = 10.0
+# The same for a reference angle, which must win against any branch.
+_REFERENCE_PULL = 1e12
+
+
+def flat_start(network: Network) -> OperatingPoint:
+    """Mid-range outputs, and the voltages near mid-range that drive the least flow.
+
+    Equal voltages would drive huge flows through stiff transformers with taps or shifts.
+    """
+    buses, branches = network.buses, network.branches
+    middle = (buses.vmin + buses.vmax) / 2
+    vm = _level(network, np.log(abs(branches.tap)), middle, np.full(len(buses), _VOLTAGE_PULL))
+    va = _level(network, branches.shift, buses.va, _REFERENCE_PULL * buses.is_reference)
+    pg, qg = np.add(*_output_range(network)).reshape(2, -1) / 2
+    return OperatingPoint(vm.clip(buses.vmin, buses.vmax), va, pg, qg)
+
+
+def stored_start(network: Network) -> OperatingPoint:
+    """The values in the case itself."""
+    return OperatingPoint(network.buses.vm, network.buses.va, network.gens.pg, network.gens.qg)
+
+
+def random_start(network: Network, rng: np.random.Generator) -> OperatingPoint:
+    """Random voltages and outputs within their limits, and angles of a random spread.
+
+    The larger spreads reach the solutions that wind round a ring or lie past a line's peak flow.
+    """
+    buses, pairs = network.buses, network.pairs
+    level = (rng.uniform(-0.2, 1.2) + rng.normal(0, 0.15, len(buses))).clip(0, 1)
+    vm = buses.vmin + level * (buses.vmax - buses.vmin)
+    spread = rng.choice([0.1, 0.5, 1.5])
+    theta = rng.normal(0, spread, len(pairs)).clip(pairs.lo, pairs.hi)
+    return start_from_coordinates(network, np.r_[vm, theta], rng.uniform(*_output_range(network)))
+
+
+def start_from_coordinates(
+    network: Network, coordinates: Floats, outputs: Floats
+) -> OperatingPoint:
+    """The point with these Box coordinates on the spanning forest, and outputs [pg, qg]."""
+    count, forest = len(network.buses), network.forest
+    theta = coordinates[count : count + len(network.pairs)]
+    pg, qg = outputs.reshape(2, -1)
+    va = network.buses.va[forest.root] + forest.paths @ theta
+    return OperatingPoint(coordinates[:count], va, pg, qg)
+
+
+def _output_range(network: Network) -> tuple[Floats, Floats]:
+    """The limits on [pg, qg], narrowed towards the total load where they are far beyond it."""
+    gens, buses = network.gens, network.buses
+    lo, hi = np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]
+    load = np.hypot(buses.pd, buses.qd).sum()
+    return np.clip(-load, lo, hi), np.clip(load, lo, hi)
+
+
+def _level(network: Network, drop: Floats, target: Floats, pull: Floats) -> Floats:
+    """The bus values u that minimise sum |y| (u_from - u_to - drop)^2 + sum pull (u - target)^2."""
+    branches, count = network.branches, len(network.buses)
+    start, end, bus = branches.from_bus, branches.to_bus, np.arange(count)
+    y = 1 / np.hypot(branches.r, branches.x)
+    places = np.r_[start, end, start, end, bus], np.r_[start, end, end, start, bus]
+    matrix = sparse.csc_array((np.r_[y, y, -y, -y, pull], places), shape=(count, count))
+    push = np.bincount(start, y * drop, count) - np.bincount(end, y * drop, count)
+    return spsolve(matrix, push + pull * target)

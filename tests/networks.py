@@ -1,0 +1,151 @@
+"""Seeded random networks, each built round an operating point and therefore feasible."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lrqc_bnb.model import Branches, Buses, Costs, Couplings, Generators, Network, OperatingPoint
+
+
+def random_network(seed: int, buses: int | None = None) -> Network:
+    """A connected network, of 2 to 5 buses unless told, that draws on the whole model."""
+    return random_network_with_point(seed, buses)[0]
+
+
+def random_network_with_point(
+    seed: int, buses: int | None = None
+) -> tuple[Network, OperatingPoint]:
+    """The same network, and the feasible point that it was built round."""
+    rng = np.random.default_rng(seed)
+    count = buses or int(rng.integers(2, 6))
+    vm, va = rng.uniform(0.95, 1.05, count), rng.uniform(-0.2, 0.2, count) + rng.uniform(-0.5, 0.5)
+    gens = _generators(rng, count)
+    point = OperatingPoint(vm, va, gens.pg, gens.qg)
+    unloaded = Network(
+        name=f"random{seed}",
+        base_mva=100.0,
+        buses=_buses(rng, vm, va),
+        gens=_with_infinite_limits(rng, gens),
+        branches=_branches(rng, va),
+        costs=_costs(rng, gens),
+        couplings=_couplings(rng, gens),
+    )
+    return _loaded_and_rated(rng, unloaded, point), point
+
+
+def _sometimes(rng, chance, values, otherwise):
+    return np.where(rng.random(len(values)) < chance, values, otherwise)
+
+
+def _buses(rng, vm, va):
+    count = len(vm)
+    is_reference = np.zeros(count, dtype=bool)
+    is_reference[rng.choice(count, 2 if rng.random() < 0.15 else 1, replace=False)] = True
+    room = _sometimes(rng, 0.95, np.ones(count), 0.0)
+    return Buses(
+        ids=rng.permutation(3 * count)[:count] + 1,
+        pd=np.zeros(count),
+        qd=np.zeros(count),
+        gs=_sometimes(rng, 0.3, rng.uniform(0, 0.05, count), 0.0),
+        bs=_sometimes(rng, 0.3, rng.uniform(-0.2, 0.2, count), 0.0),
+        vmin=vm - room * rng.uniform(0.02, 0.12, count),
+        vmax=vm + room * rng.uniform(0.02, 0.12, count),
+        is_reference=is_reference,
+        vm=np.ones(count),
+        va=np.where(is_reference, va, 0.0),
+    )
+
+
+def _generators(rng, buses):
+    count = int(rng.integers(2, buses + 2))
+    pg, qg = rng.uniform(0.2, 1.5, count), rng.uniform(-0.4, 0.6, count)
+    return Generators(
+        rows=np.arange(count) + 1,
+        bus=np.r_[rng.choice(buses, 2, replace=False), rng.integers(0, buses, count - 2)],
+        pmin=pg - rng.uniform(0.1, 1.0, count),
+        pmax=pg + rng.uniform(0.1, 1.5, count),
+        qmin=qg - rng.uniform(0.1, 1.0, count),
+        qmax=qg + rng.uniform(0.1, 1.0, count),
+        pg=pg,
+        qg=qg,
+    )
+
+
+def _with_infinite_limits(rng, gens):
+    """Only one generator loses limits, so no two outputs can cancel without bound."""
+    chosen = (np.arange(len(gens)) == 0) & (rng.random() < 0.3)
+    infinite = {"pmin": -np.inf, "pmax": np.inf, "qmin": -np.inf, "qmax": np.inf}
+    limits = {
+        name: np.where(chosen & (rng.random() < 0.6), value, getattr(gens, name))
+        for name, value in infinite.items()
+    }
+    return replace(gens, **limits, pg=np.zeros(len(gens)), qg=np.zeros(len(gens)))
+
+
+def _branches(rng, va):
+    buses = len(va)
+    tree = [(bus, rng.integers(bus)) for bus in range(1, buses)]
+    extra = [rng.choice(buses, 2, replace=False) for _ in range(rng.integers(buses + 1))]
+    start, end = rng.permuted(np.array(tree + extra, dtype=np.int64), axis=1).T
+    count, theta = len(start), va[start] - va[end]
+    reach = rng.choice([0.1, 0.5, 1.5, np.inf], count, p=[0.25, 0.25, 0.15, 0.35])
+    return Branches(
+        rows=np.arange(count) + 1,
+        from_bus=start,
+        to_bus=end,
+        r=_sometimes(rng, 0.85, rng.uniform(0.005, 0.08, count), 0.0),
+        x=rng.uniform(0.08, 0.5, count),
+        b=_sometimes(rng, 0.6, rng.uniform(0, 0.4, count), 0.0),
+        tap=_sometimes(rng, 0.3, rng.uniform(0.92, 1.08, count), 1.0),
+        shift=_sometimes(rng, 0.25, rng.uniform(-0.2, 0.2, count), 0.0),
+        rate=np.full(count, np.inf),
+        angmin=theta - reach * rng.uniform(0.1, 1, count),
+        angmax=theta + reach * rng.uniform(0.1, 1, count),
+    )
+
+
+def _costs(rng, gens):
+    count = len(gens)
+    priced = np.r_[np.ones(count), np.full(count, 0.2 * (rng.random() < 0.25))]
+    costs = Costs(
+        quadratic=priced * _sometimes(rng, 0.6, rng.uniform(20, 500, 2 * count), 0.0),
+        linear=priced * rng.uniform(500, 4000, 2 * count),
+        constant=float(rng.uniform(0, 500)),
+    )
+    if rng.random() >= 0.3:
+        return costs
+    output = rng.integers(2 * count if priced.all() else count)
+    knots = np.r_[gens.pg, gens.qg][output] + np.sort(rng.uniform(-0.6, 0.6, 3))
+    curvature = rng.uniform(200, 1500)  # the segments are tangents of a parabola
+    return replace(
+        costs,
+        segment_output=np.full(3, output),
+        segment_slope=2 * curvature * knots,
+        segment_intercept=-curvature * knots**2,
+    )
+
+
+def _couplings(rng, gens):
+    if rng.random() >= 0.3:
+        return Couplings()
+    gen = rng.choice(len(gens), 2, replace=False)
+    direction = rng.uniform(-np.pi, np.pi, 2)
+    p, q = np.cos(direction), np.sin(direction)
+    is_equality = np.array([rng.random() < 0.4, False])
+    room = np.where(is_equality, 0.0, rng.uniform(0.02, 0.3, 2))
+    return Couplings(gen, p, q, p * gens.pg[gen] + q * gens.qg[gen] + room, is_equality)
+
+
+def _loaded_and_rated(rng, network, point):
+    """Give each bus the load that balances it, and some branches a limit above their flow."""
+    buses, flows = network.buses, point.flows(network)
+    load = -(buses.gs - 1j * buses.bs) * point.vm**2
+    np.add.at(load, network.gens.bus, point.pg + 1j * point.qg)
+    np.subtract.at(load, network.ends.bus, flows)
+    carried = abs(flows).reshape(2, -1).max(axis=0)
+    rate = _sometimes(rng, 0.6, carried * rng.uniform(1.02, 2, len(carried)) + 0.01, np.inf)
+    return replace(
+        network,
+        buses=replace(buses, pd=load.real.copy(), qd=load.imag.copy()),
+        branches=replace(network.branches, rate=rate),
+    )
