@@ -1,0 +1,1 @@
+"""Conic programs, their solvers, and bounds from dual vectors."""

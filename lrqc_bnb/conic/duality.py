@@ -1,0 +1,53 @@
+"""The only source of bounds: weak duality, applied to whatever vector a solver returned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.conic.cones import into_dual_cone
+from lrqc_bnb.conic.program import ConicProgram
+
+# Taken off each bound, relative to the magnitude of its terms. It covers the rounding of the
+# coefficients and the sums, so that the verifier's interval arithmetic confirms the bound.
+ROUNDING_MARGIN = 2e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solver returned. Nothing in it is trusted."""
+
+    x: Floats | None
+    z: Floats
+    converged: bool
+    iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class DualBound:
+    """`value` is at most cost @ x for every feasible x; infinity says that there is none."""
+
+    value: float
+    z: Floats  # in the dual cone
+
+
+def dual_bound(program: ConicProgram, cost: Floats, z: Floats) -> DualBound:
+    """Bound cost @ x from below with any vector z.
+
+    For z in the dual cone, z @ (matrix @ x + offset) >= 0 at a feasible x. So cost @ x is at least
+    r @ x - z @ offset with r = cost - matrix' z, and the least r @ x is at a corner of the bounds.
+    If the same sum is positive for a cost of 0, no x is feasible.
+    """
+    z = into_dual_cone(program, z)
+    pull = program.transpose @ z
+    base = -z @ program.offset - ROUNDING_MARGIN * (abs(z) @ program.row_sizes)
+    if base + least(-pull, program.lo, program.hi) > 0:
+        return DualBound(np.inf, z)
+    value = base + least(cost - pull, program.lo, program.hi)
+    value -= ROUNDING_MARGIN * (abs(cost) @ program.reach)
+    return DualBound(float(value) if np.isfinite(value) else -np.inf, z)
+
+
+def least(r: Floats, lo: Floats, hi: Floats) -> float:
+    """The least r @ x with lo <= x <= hi."""
+    return float(np.minimum(r * lo, r * hi).sum())

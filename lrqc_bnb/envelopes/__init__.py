@@ -1,0 +1,1 @@
+"""Convex envelopes: pure geometry on arrays of intervals."""

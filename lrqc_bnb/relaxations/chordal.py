@@ -1,0 +1,43 @@
+"""The cliques of a chordal extension of the network."""
+
+import heapq
+
+from lrqc_bnb.model import Network
+
+Clique = tuple[int, ...]
+
+
+def maximal_cliques(network: Network) -> list[Clique]:
+    """Eliminate buses by least fill-in, and keep the maximal cliques of three buses or more."""
+    around: list[set[int]] = [set() for _ in range(len(network.buses))]
+    for a, b in zip(network.pairs.first.tolist(), network.pairs.second.tolist(), strict=True):
+        around[a].add(b)
+        around[b].add(a)
+
+    def key(bus: int) -> tuple[int, int, int]:
+        near = around[bus]
+        return sum(len(near) - 1 - len(near & around[other]) for other in near), len(near), bus
+
+    queue = sorted(map(key, range(len(around))))
+    gone: set[int] = set()
+    holding: list[list[set[int]]] = [[] for _ in around]
+    cliques = []
+    while queue:
+        *_, bus = entry = heapq.heappop(queue)
+        if bus in gone:
+            continue
+        if (fresh := key(bus)) != entry:
+            heapq.heappush(queue, fresh)
+            continue
+        gone.add(bus)
+        near = around[bus]
+        if len(near) >= 2 and not any(near <= clique for clique in holding[bus]):
+            cliques.append(tuple(sorted({bus, *near})))
+            for other in near:
+                holding[other].append(near)
+        for other in near:
+            around[other] |= near
+            around[other] -= {other, bus}
+        for other in near:
+            heapq.heappush(queue, key(other))
+    return cliques

@@ -1,0 +1,67 @@
+"""A list of families, assembled into a conic program for any box."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.conic.program import ConicProgram, stack
+from lrqc_bnb.envelopes.arc import cosine_range, sine_range
+from lrqc_bnb.model import Box, Network, OperatingPoint
+from lrqc_bnb.relaxations.family import Family, Region
+from lrqc_bnb.relaxations.generation import Generation
+from lrqc_bnb.relaxations.power import Power
+from lrqc_bnb.relaxations.variables import Variables
+
+FamilyMaker = Callable[[Network, Variables], Family]
+
+
+class Relaxation:
+    """Power balance, flow limits and cost, with further families that relax W = V1 conj(V2)."""
+
+    def __init__(self, network: Network, makers: Sequence[FamilyMaker]) -> None:
+        self.network, self.variables = network, Variables(network)
+        self.generation = Generation(network, self.variables)
+        self.families = [Power(network, self.variables), self.generation]
+        self.families += [make(network, self.variables) for make in makers]
+        self._fixed = [rows for family in self.families for rows in family.fixed_rows()]
+        self._cost, self._enforced = self.generation.cost(), self.variables.enforced()
+        self._spreads = abs(network.forest.paths)
+
+    def program(self, box: Box) -> ConicProgram:
+        region = Region(self.network, box)
+        rows = self._fixed + [rows for family in self.families for rows in family.box_rows(region)]
+        matrix, offset = stack(rows, self.variables.count)
+        blocks, constant = tuple(r.block for r in rows), self.network.costs.constant
+        lo, hi = self._bounds(region)
+        return ConicProgram(matrix, offset, blocks, self._cost, constant, lo, hi, self._enforced)
+
+    def _bounds(self, region: Region) -> tuple[Floats, Floats]:
+        v, box = self.variables, region.box
+        lo, hi = np.zeros(v.count), np.ones(v.count)
+        lo[v.of_coordinate], hi[v.of_coordinate] = box.lo, box.hi
+        lo[v.w], hi[v.w] = box.vm_lo**2, box.vm_hi**2
+        small, large = region.magnitude
+        for columns, extent in ((v.wr, cosine_range), (v.wi, sine_range)):
+            least, most = extent(box.theta_lo, box.theta_hi)
+            lo[columns] = np.minimum(small * least, large * least)
+            hi[columns] = np.maximum(small * most, large * most)
+        centre, spread = self.network.forest.paths @ region.middle, self._spreads @ region.half
+        lo[v.va], hi[v.va] = centre - spread, centre + spread
+        lo[v.output], hi[v.output] = self.network.output_limits
+        for family in self.families:
+            family.set_bounds(region, lo, hi)
+        return lo, hi
+
+    def lift(self, box: Box, point: OperatingPoint) -> Floats:
+        """The values of all variables at a point of the box."""
+        v, pairs, x = self.variables, self.network.pairs, np.zeros(self.variables.count)
+        x[v.of_coordinate] = point.coordinates(self.network)
+        product = point.vm[pairs.first] * point.vm[pairs.second] * np.exp(1j * x[v.theta])
+        x[v.w], x[v.wr], x[v.wi] = point.vm**2, product.real, product.imag
+        x[v.va] = self.network.forest.paths @ x[v.theta]
+        x[v.output] = np.concatenate([point.pg, point.qg])
+        region = Region(self.network, box)
+        for family in self.families:
+            family.lift(region, point, x)
+        return x

@@ -1,0 +1,1 @@
+"""Shrinking a box without losing a point that matters."""

@@ -1,0 +1,65 @@
+"""Closed-form bounds, from flow limits and from the link between voltages and their skew."""
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import Box, Network
+
+# Each derived bound is moved outward by this much, so that rounding cannot make it wrong.
+_ROOM = 1e-10
+# Discs that come nearer than this share to the origin are ignored: their angle is ill-conditioned.
+_LARGEST_DISC = 0.99
+
+
+def propagate(network: Network, box: Box) -> Box:
+    """One pass of all rules. Every rule reads the box as given, so each can be checked alone."""
+    if box.is_empty:
+        return box
+    lo, hi = np.full(len(box.lo), -np.inf), np.full(len(box.lo), np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a voltage bound of 0 deduces nothing
+        for coordinates, least, most in (
+            *_from_flow_limits(network, box),
+            *_from_skew(network, box),
+        ):
+            np.fmax.at(lo, coordinates, least - _ROOM)
+            np.fmin.at(hi, coordinates, most + _ROOM)
+    return box.intersect(lo, hi)
+
+
+Deduction = tuple[np.ndarray, Floats, Floats]
+
+
+def _skew(first: Floats | float, second: Floats | float) -> Floats:
+    return np.divide(first**2 - second**2, first**2 + second**2)
+
+
+def _from_flow_limits(network: Network, box: Box) -> list[Deduction]:
+    """|S| <= rate keeps u = V[other] / V[bus] within rate / (|mutual| vm_lo^2) of -own / mutual.
+
+    The pair's angle is -sign arg(u) up to whole turns. It is bounded if only one turn is in reach.
+    """
+    ends = network.ends
+    centre = -ends.own / ends.mutual
+    radius = ends.rate / (abs(ends.mutual) * box.vm_lo[ends.bus] ** 2)
+    use = radius < _LARGEST_DISC * abs(centre)
+    centre, radius, pair, sign = centre[use], radius[use], ends.pair[use], ends.sign[use]
+    middle, spread = -sign * np.angle(centre), np.arcsin(radius / abs(centre))
+    clear = 2 * np.pi - spread - 1e-6
+    alone = (box.theta_lo[pair] > middle - clear) & (box.theta_hi[pair] < middle + clear)
+    skews = sign * np.stack([_skew(1.0, abs(centre) + radius), _skew(1.0, abs(centre) - radius)])
+    return [
+        (box.buses + pair[alone], (middle - spread)[alone], (middle + spread)[alone]),
+        (box.buses + box.pairs + pair, skews.min(axis=0), skews.max(axis=0)),
+    ]
+
+
+def _from_skew(network: Network, box: Box) -> list[Deduction]:
+    """The skew rises with the first voltage and falls with the second."""
+    first, second, lo, hi = network.pairs.first, network.pairs.second, box.vm_lo, box.vm_hi
+    skews = box.buses + box.pairs + np.arange(box.pairs)
+    least, most = (np.sqrt((1 + s) / (1 - s)) for s in (box.skew_lo, box.skew_hi))  # of V1 / V2
+    return [
+        (skews, _skew(lo[first], hi[second]), _skew(hi[first], lo[second])),
+        (first, lo[second] * least, hi[second] * most),
+        (second, lo[first] / most, hi[first] / least),
+    ]
