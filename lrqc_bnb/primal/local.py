@@ -23,6 +23,11 @@ _OPTIONS: dict[str, str | int | float] = {
     "constr_viol_tol": 1e-9,
     "acceptable_constr_viol_tol": 1e-7,
     "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+    # Together these nearly halve the time on PGLib cases.
+    "mumps_pivot_order": 6,  # QAMD
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+    "barrier_tol_factor": 100.0,
 }
 
 
