@@ -10,7 +10,7 @@ from lrqc_bnb.conic.program import ConicProgram
 
 # Taken off each bound, relative to the magnitude of its terms. It covers the rounding of the
 # coefficients and the sums, so that the verifier's interval arithmetic confirms the bound.
-ROUNDING_MARGIN = 2e-14
+ROUNDING_MARGIN = 5e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +40,22 @@ def dual_bound(program: ConicProgram, cost: Floats, z: Floats) -> DualBound:
     """
     z = into_dual_cone(program, z)
     pull = program.transpose @ z
-    base = -z @ program.offset - ROUNDING_MARGIN * (abs(z) @ program.row_sizes)
+    base = -z @ program.offset - rounding(program, z)
     if base + least(-pull, program.lo, program.hi) > 0:
         return DualBound(np.inf, z)
     value = base + least(cost - pull, program.lo, program.hi)
     value -= ROUNDING_MARGIN * (abs(cost) @ program.reach)
     return DualBound(float(value) if np.isfinite(value) else -np.inf, z)
+
+
+def rounding(program: ConicProgram, z: Floats) -> float:
+    """The margin for z @ (matrix @ x + offset). An error in a multiplier may be as large, in
+    relative terms, as the largest multiplier of its cone."""
+    total = 0.0
+    for block, span in program.spans:
+        sizes = program.row_sizes[span].reshape(block.count, -1).sum(axis=1)
+        total += abs(z[span]).reshape(block.count, -1).max(axis=1) @ sizes
+    return ROUNDING_MARGIN * total
 
 
 def least(r: Floats, lo: Floats, hi: Floats) -> float:

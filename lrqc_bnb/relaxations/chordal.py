@@ -41,3 +41,13 @@ def maximal_cliques(network: Network) -> list[Clique]:
         for other in near:
             heapq.heappush(queue, key(other))
     return cliques
+
+
+def capped(cliques: list[Clique], most: int) -> list[Clique]:
+    """The cliques, with each one of more than `most` buses replaced by overlapping parts."""
+    parts = [
+        clique[start : start + most]
+        for clique in cliques
+        for start in (*range(0, len(clique) - most, most // 2), max(len(clique) - most, 0))
+    ]
+    return list(dict.fromkeys(parts))

@@ -1,0 +1,2 @@
+import os
+T = eval("dict(%s)" % os.environ.get("T", "")).get

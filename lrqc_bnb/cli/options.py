@@ -1,0 +1,99 @@
+"""The flags that make up a Settings."""
+
+import argparse
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from lrqc_bnb.search.settings import CHOICES, Settings
+
+
+def _rotation(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _flag(help: str, metavar: str | None = None, type: Any = None, **more: Any) -> dict[str, Any]:
+    return {"help": help, **({"metavar": metavar, "type": type} if metavar else {}), **more}
+
+
+def _off(field: str, help: str, value: Any = False) -> dict[str, Any]:
+    return _flag(help, dest=field, action="store_const", const=value)
+
+
+_PLUG_IN = "or your own as module:Class or file.py:Class"
+_GROUPS = {
+    "limits": {
+        "gap": _flag("stop when (U - L)/|U| is at most this", "G", float),
+        "time-limit": _flag("stop after this many seconds", "S", float),
+        "node-limit": _flag("stop after this many nodes", "N", int),
+        "jobs": _flag(
+            "parallel workers; results do not depend on it (default: all cores)", "N", int
+        ),
+        "scheduler": _flag("run on the Dask cluster with this scheduler", "ADDRESS", str),
+    },
+    "search": {
+        "seed": _flag("seed of the random starts and strategies", "N", int),
+        "node-selection": _flag(
+            f"best-bound, depth-first, breadth-first, best-estimate, plunge, random, {_PLUG_IN}",
+            "NAME",
+            str,
+        ),
+        "branching": _flag(
+            f"widest, most-violated, pseudo-cost, strong, reliability, {_PLUG_IN}", "NAME", str
+        ),
+        "split": _flag("split at the middle, at the relaxed value, or halfway between the two"),
+        "batch": _flag(
+            "nodes processed at once (default: 8 for best-bound on small networks, else 1)",
+            "N",
+            int,
+        ),
+        "starts": _flag("local solves at the root", "N", int),
+    },
+    "relaxation and tightening": {
+        "relaxation": _flag("what the cuts and cliques are added to"),
+        "segments": _flag(
+            "segments of LRQC's arc (default: 2 or 5, by size and cliques)", "N", int
+        ),
+        "tangents": _flag("tangent lines of each trigonometric envelope", "N", int),
+        "rotation": _flag("rotation of those envelopes", "DEGREES|volume", _rotation),
+        "no-cuts": _off("cuts", "leave out the linear cuts"),
+        "no-psd": _off("psd", "leave out the PSD cliques"),
+        "max-clique": _flag("split PSD cliques of more buses than this", "N", int),
+        "obbt": _flag("bound tightening: while it pays, one small round a node, or none"),
+        "no-obbt": _off("obbt", "the same as --obbt off", "off"),
+        "obbt-solver": _flag("solve its subproblems with Clarabel, or as LPs with HiGHS"),
+    },
+}
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser, omit: Collection[str] = ()) -> None:
+    """Add a flag for each field of Settings that is not named in `omit`."""
+    parser.add_argument(
+        "--preset",
+        choices=["research"],
+        help="no root starts, light tightening, no PSD cliques, one node at a time",
+    )
+    for title, flags in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for flag, details in flags.items():
+            name = details.get("dest", flag.replace("-", "_"))
+            if name in omit:
+                continue
+            options = {**details, "dest": f"setting_{name}"}
+            if "action" not in options:
+                options["choices"] = CHOICES.get(name)
+                if (default := getattr(Settings, name)) is not None:
+                    options["help"] += f" (default: {default})"
+            group.add_argument(f"--{flag}", **options)
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    """The preset, with the flags that were given on top."""
+    values = {
+        field.name: getattr(args, f"setting_{field.name}", None) for field in fields(Settings)
+    }
+    given = {name: value for name, value in values.items() if value is not None}
+    return Settings.research(**given) if args.preset else Settings(**given)

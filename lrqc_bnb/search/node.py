@@ -1,0 +1,39 @@
+"""A node of the search tree, as plug-ins and observers see it."""
+
+from dataclasses import dataclass
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import Box
+
+
+@dataclass(frozen=True)
+class Branch:
+    """How a node came from its parent."""
+
+    coordinate: int  # an index into the box
+    at: float
+    above: bool  # the node is the part above `at`
+    width: float  # of the coordinate in the parent
+    violation: float  # of the coordinate in the parent
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Node:
+    """Read-only, plain data. An open node has the features that its parent ended with."""
+
+    id: int
+    box: Box
+    bound: float  # no point of the box costs less
+    parent: int | None = None
+    depth: int = 0
+    branch: Branch | None = None
+    estimate: float = float("-inf")  # a guess at the best cost in the box
+    relaxed: Floats | None = None  # the relaxed point, by coordinate of the box
+    violations: Floats | None = None  # by coordinate: the relaxation's error there, in p.u. power
+    gain: float = 0.0  # by how much processing this node raised its bound
+    parent_gain: float = 0.0
+
+    def __post_init__(self) -> None:
+        for array in (self.relaxed, self.violations):
+            if array is not None:
+                array.flags.writeable = False

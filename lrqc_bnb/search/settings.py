@@ -1,0 +1,112 @@
+"""What a user can choose about a search."""
+
+import math
+import os
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from lrqc_bnb.errors import InputError
+from lrqc_bnb.relaxations.recipes import RELAXATIONS
+
+# The gap is relative to |U|, but to no less than this, so that it has a meaning at U = 0.
+SMALLEST_COST = 0.01
+
+CHOICES = {
+    "relaxation": RELAXATIONS,
+    "obbt": ("full", "light", "off"),
+    "obbt_solver": ("conic", "highs"),
+    "split": ("middle", "relaxed", "blend"),
+}
+_RANGES = {
+    "gap": (Real, 0, 1),
+    "time_limit": (Real, 0, math.inf),
+    "node_limit": (Integral, 0, math.inf),
+    "jobs": (Integral, 1, 1024),
+    "batch": (Integral, 1, 100_000),
+    "seed": (Integral, 0, 2**63 - 1),
+    "segments": (Integral, 1, 100),
+    "tangents": (Integral, 0, 100),
+    "max_clique": (Integral, 3, 40),
+    "starts": (Integral, 0, 100_000),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """One validated value. `None` means no limit, or a choice made from the network's size."""
+
+    gap: float = 1e-4
+    time_limit: float | None = None  # seconds
+    node_limit: int | None = None
+    jobs: int | None = None  # None: all cores. The result does not depend on it.
+    scheduler: str | None = None  # the address of a Dask scheduler
+    seed: int = 0
+    node_selection: Any = "best-bound"  # a name, "module:Class", "file.py:Class" or an object
+    branching: Any = "pseudo-cost"  # likewise
+    split: str = "blend"
+    batch: int | None = None  # nodes selected and processed at once
+    starts: int = 8  # local solves at the root; with 0, only relaxed points below it are tried
+    relaxation: str = "lrqc"
+    segments: int | None = None
+    tangents: int = 0
+    rotation: float | str = "volume"  # degrees, or "volume"
+    cuts: bool = True
+    psd: bool = True
+    max_clique: int = 16
+    obbt: str = "full"
+    obbt_solver: str = "conic"
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                self._refuse(name, "one of " + ", ".join(choices))
+        for name, (kind, least, most) in _RANGES.items():
+            value = getattr(self, name)
+            if value is None and getattr(Settings, name) is None:
+                continue
+            if not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
+                noun = "a whole number" if kind is Integral else "a number"
+                limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+                self._refuse(name, f"{noun} {limits}")
+            object.__setattr__(self, name, int(value) if kind is Integral else float(value))
+        degrees = isinstance(self.rotation, int | float) and abs(self.rotation) <= 360
+        if not degrees and self.rotation != "volume":
+            self._refuse("rotation", "'volume' or degrees from -360 to 360")
+
+    def _refuse(self, name: str, wanted: str) -> None:
+        raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    @classmethod
+    def research(cls, **changes: Any) -> "Settings":
+        """Weak bounds and late incumbents, so that strategies grow different trees."""
+        return cls(**{"starts": 0, "obbt": "light", "psd": False, "batch": 1, **changes})
+
+    def as_dict(self) -> dict[str, Any]:
+        """The settings as JSON values: a plug-in object as its class, no limit as None."""
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str | int | float | None):
+        return None if value == math.inf else value
+    kind = value if isinstance(value, type) else type(value)
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    """(U - L) / |U|; infinite while either bound is unknown."""
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return math.inf
+    return (upper - lower) / max(abs(upper), SMALLEST_COST)
+
+
+def cutoff(upper: float, gap: float) -> float:
+    """What need not be searched above. It keeps 1 % of the gap in hand against rounding."""
+    return upper if upper == math.inf else upper - 0.99 * gap * max(abs(upper), SMALLEST_COST)

@@ -1,0 +1,68 @@
+"""What a search knows. It is plain data, and all that a checkpoint needs."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+
+from lrqc_bnb.model import Box, OperatingPoint
+from lrqc_bnb.search.node import Node
+
+PHASES = ("setup", "local", "bound", "tighten", "search")
+
+
+@dataclass(eq=False)
+class State:
+    """Every feasible point lies in the box of an open node, or costs at least `floor`."""
+
+    open: dict[int, Node] = field(default_factory=dict)  # those being processed too
+    floor: float = math.inf  # the least of the cutoffs used and of the closed nodes' bounds
+    incumbent: OperatingPoint | None = None
+    upper: float = math.inf
+    proven: float = -math.inf  # the best lower bound so far
+    root: Node | None = None  # as far as it has been processed
+    root_cutoff: float = math.inf  # the root's box holds every point that costs at most this
+    nodes: int = 0  # processed
+    created: int = 0
+    solves: int = 0
+    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
+
+    def __post_init__(self) -> None:
+        self._bounds = sorted((node.bound, node.id) for node in self.open.values())
+
+    def plant(self, box: Box) -> Node:
+        """Begin a tree. The incumbent and the proven bound of an earlier one stay."""
+        self.open, self._bounds, self.floor, self.root_cutoff = {}, [], math.inf, math.inf
+        self.root = Node(self.next_id(), box, -math.inf)
+        self.put(self.root)
+        return self.root
+
+    def next_id(self) -> int:
+        self.created += 1
+        return self.created - 1
+
+    def put(self, node: Node) -> None:
+        """Open a node, or replace it by a later version of itself."""
+        self.open[node.id] = node
+        heapq.heappush(self._bounds, (node.bound, node.id))
+        if node.parent is None:
+            self.root = node
+        if len(self._bounds) > 4 * len(self.open) + 64:  # mostly entries of the past
+            self.__post_init__()
+
+    def close(self, node: Node) -> None:
+        """Give up a node for good: its bound still counts."""
+        self.floor = min(self.floor, self.open.pop(node.id).bound)
+
+    def lowest_open(self) -> float:
+        while self._bounds:
+            bound, identity = self._bounds[0]
+            if (node := self.open.get(identity)) is not None and node.bound == bound:
+                return bound
+            heapq.heappop(self._bounds)
+        return math.inf
+
+    def lower(self) -> float:
+        """The global bound. A point that is feasible only to a tolerance may undercut what was
+        proven for exact points, so the bound is never put above the incumbent."""
+        self.proven = max(self.proven, min(self.floor, self.lowest_open()))
+        return min(self.proven, self.upper)

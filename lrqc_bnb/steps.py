@@ -1,0 +1,73 @@
+"""The deductions of a search, as plain data. A certificate is a list of these.
+
+A node starts with its parent's final box and bound. Its steps then apply in order.
+"""
+
+from dataclasses import dataclass
+
+from lrqc_bnb.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Propagated:
+    """One pass of the closed-form rules gave these coordinates these bounds."""
+
+    coordinates: Ints
+    lo: Floats
+    hi: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tightened:
+    """sign * coordinate >= sign * value; a value of sign * infinity says that the box is empty."""
+
+    coordinate: int
+    sign: int
+    value: float
+    z: Floats  # multipliers of the sweep's rows
+    weight: float  # multiplier of the cutoff row
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Bounds from some of the rows, for points that cost at most `cutoff`.
+
+    The cutoff row comes from the node's anchor, its latest `Bounded` of an earlier `Wave`: the
+    anchor's multipliers of all other rows, on the anchor's box, are taken off the cost, and the
+    variables outside `columns` are minimised out over that box. See tightening/subproblem.py.
+    """
+
+    rows: Ints
+    columns: Ints
+    cutoff: float  # infinite if no cutoff was used
+    bounds: tuple[Tightened, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    """No point of the box costs less than `value`, by the multipliers z of all rows."""
+
+    value: float
+    z: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """Deductions that all read the box as it is now. Afterwards the box takes the sweeps' bounds,
+    and `bounded`, if any, becomes the anchor."""
+
+    sweeps: tuple[Sweep, ...]
+    bounded: Bounded | None
+
+
+@dataclass(frozen=True)
+class Branched:
+    """The node is replaced by children with the coordinate at most, and at least, `at`."""
+
+    coordinate: int
+    at: float
+    below: int
+    above: int
+
+
+Step = Propagated | Wave | Branched

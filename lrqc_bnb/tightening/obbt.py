@@ -1,0 +1,105 @@
+"""Optimisation-based bound tightening: minimise or maximise a coordinate over a subproblem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.conic.duality import Solution, dual_bound
+from lrqc_bnb.conic.interior import InteriorPoint, Stop
+from lrqc_bnb.model import Box
+from lrqc_bnb.steps import Sweep, Tightened
+from lrqc_bnb.tightening.subproblem import Subproblem
+
+# A cost this small starts Clarabel nearer the solution: a fifth fewer iterations than at 1.
+_COST = 0.1
+# With that cost, a bound comes within about 1e-5 of its optimum. Boxes rarely get under 1e-3.
+_TOLERANCE = 1e-6
+_ITERATIONS = 40
+# Each bound is left this much short, for rounding and to keep some interior in every box.
+_ROOM = 1e-8
+
+
+class Target(NamedTuple):
+    coordinate: int
+    sign: int  # +1 raises the lower bound, -1 lowers the upper one
+
+
+class _Solver(Protocol):
+    def minimise(self, cost: Floats) -> Solution: ...
+
+
+@dataclass(frozen=True, eq=False)
+class SweepTask:
+    """Some targets over one subproblem. It holds all that a worker needs."""
+
+    subproblem: Subproblem
+    box: Box
+    targets: Sequence[Target]
+    of_coordinate: Ints
+    solver: str  # "conic" or "highs"
+    prove: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    sweep: Sweep  # the bounds that improve on the box; without multipliers unless proving
+    lowest: Floats  # per coordinate, over the solutions seen; NaN where there was none
+    highest: Floats
+    solves: int
+
+
+def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
+    sub, box = task.subproblem, task.box
+    solver = _solver(task, stop)
+    present = np.isin(task.of_coordinate, sub.columns)
+    place = np.searchsorted(sub.columns, task.of_coordinate)
+    lowest, highest = np.full((2, len(box.lo)), np.nan)
+    bounds, solves = [], 0
+    for coordinate, sign in task.targets:
+        if stop():
+            break
+        cost = np.zeros(len(sub.columns))
+        cost[place[coordinate]] = sign
+        solution, solves = solver.minimise(_COST * cost), solves + 1
+        z = solution.z if sub.mapping is None else solution.z @ sub.mapping
+        proven = dual_bound(sub.program, cost, z / _COST)
+        value = sign * proven.value
+        if coordinate < box.buses and np.isfinite(value):
+            value = np.sqrt(max(value, 0.0))
+        value = float(value - sign * _ROOM)
+        if value > box.lo[coordinate] if sign > 0 else value < box.hi[coordinate]:
+            z = proven.z[:-1] if task.prove else np.zeros(0)
+            bounds.append(Tightened(coordinate, sign, value, z, proven.z[-1] * sub.scale))
+        if proven.value == np.inf:
+            break
+        if solution.x is not None and solution.converged:
+            seen = np.full(len(box.lo), np.nan)
+            seen[present] = solution.x[place[present]]
+            seen[: box.buses] = np.sqrt(abs(seen[: box.buses]))
+            lowest, highest = np.fmin(lowest, seen), np.fmax(highest, seen)
+    sweep = Sweep(sub.rows, sub.columns, sub.cutoff, tuple(bounds))
+    return SweepResult(sweep, lowest, highest, solves)
+
+
+def _solver(task: SweepTask, stop: Stop) -> _Solver:
+    sub = task.subproblem
+    if task.solver == "highs":
+        from lrqc_bnb.conic.highs import OuterApproximation
+
+        return OuterApproximation(sub.solved, _TOLERANCE, stop, seed_dual=sub.seed)
+    # Polling takes the interpreter's lock, which costs more than it saves on short solves.
+    polled = stop if sub.solved.matrix.nnz > 100_000 else None
+    return InteriorPoint(sub.solved, _TOLERANCE, polled, iterations=_ITERATIONS)
+
+
+def apply(box: Box, sweeps: Sequence[Sweep]) -> Box:
+    lo, hi = box.lo.copy(), box.hi.copy()
+    for bound in (bound for sweep in sweeps for bound in sweep.bounds):
+        if bound.sign > 0:
+            lo[bound.coordinate] = max(lo[bound.coordinate], bound.value)
+        else:
+            hi[bound.coordinate] = min(hi[bound.coordinate], bound.value)
+    return Box(lo, hi, box.buses)

@@ -1,0 +1,81 @@
+"""Which bounds to tighten next, and how hard to try."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lrqc_bnb._t import T
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import Box, Network
+from lrqc_bnb.tightening.obbt import Target
+
+# A bound that a known point of the relaxation is this near to, as a share of the width, stays.
+_NEAR = T("near", 0.05)
+# Narrower than this, a coordinate is as good as fixed.
+SMALLEST_WIDTH = 1e-6
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The size of a round."""
+
+    pairs: int  # how many pairs have their angle, skew and voltages tightened
+    buses: int  # the size of the neighbourhood round each
+    exact: bool = False  # whether subproblems hold whole cliques rather than their slices
+
+    def widened(self, network: Network, may_be_exact: bool) -> "Effort | None":
+        """The next effort to try when this one stops paying."""
+        if self.pairs < len(network.pairs) or self.buses < len(network.buses):
+            return replace(self, pairs=int(T("grow", 2) * self.pairs), buses=2 * self.buses)
+        return replace(self, exact=True) if may_be_exact and not self.exact else None
+
+
+class Schedule:
+    """Ranks the pairs of one node, and remembers what tightening each has achieved."""
+
+    def __init__(self, network: Network) -> None:
+        self._pairs, buses, count = network.pairs, len(network.buses), len(network.pairs)
+        self._promise = np.ones(buses + 2 * count)  # the share of its width a coordinate may lose
+        angle = buses + np.arange(count)
+        self._coordinates = np.stack(
+            [angle, angle + count, self._pairs.first, self._pairs.second], 1
+        )
+        self._lowest = self._highest = np.full(len(self._promise), np.nan)
+
+    def begin(self, box: Box, violations: Floats, pairs: int) -> list[int]:
+        """Start a round on the pairs with the most error, room and promise."""
+        self._lowest = self._highest = np.full(len(box.lo), np.nan)
+        self._done = np.zeros(len(box.lo), dtype=bool)
+        self._before = box.width
+        angle, skew = self._coordinates[:, :2].T
+        size = np.hypot(box.width[angle], box.width[skew])
+        promise = np.maximum(self._promise[angle], self._promise[skew])
+        score = (
+            (violations[angle] + 1e-9) ** T("vp", 1) * size ** T("wp", 1) * promise ** T("pp", 1)
+        )
+        return np.argsort(-score, kind="stable")[:pairs].tolist()
+
+    def see(self, lowest: Floats, highest: Floats) -> None:
+        """Note points that the subproblems admit: no bound can pass them."""
+        self._lowest, self._highest = np.fmin(self._lowest, lowest), np.fmax(self._highest, highest)
+
+    def targets(self, box: Box, pair: int, skews: bool) -> list[Target]:
+        """The bounds of a pair and its buses that are still worth a solve in this round."""
+        found = []
+        for place, coordinate in enumerate(self._coordinates[pair].tolist()):
+            lo, hi = box.lo[coordinate], box.hi[coordinate]
+            if self._done[coordinate] or hi - lo < SMALLEST_WIDTH or (place == 1 and not skews):
+                continue
+            self._done[coordinate], near = True, _NEAR * (hi - lo)
+            if not self._lowest[coordinate] <= lo + near:
+                found.append(Target(coordinate, 1))
+            if not self._highest[coordinate] >= hi - near:
+                found.append(Target(coordinate, -1))
+        return found
+
+    def end(self, box: Box) -> float:
+        """Close the round, and return the mean share of their width that its coordinates lost."""
+        lost = 1 - box.width[self._done] / self._before[self._done]
+        self._promise = np.minimum(self._promise * T("rec", 1.5), 1)
+        self._promise[self._done] = np.clip(lost, 0.02, 1)
+        return float(lost.mean()) if len(lost) else 0.0
