@@ -1,0 +1,180 @@
+"""The HTML report of one solve (docs/reports.md)."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+
+import numpy as np
+
+from lrqc_bnb.files import StrPath, check_writable
+from lrqc_bnb.report import document as doc
+from lrqc_bnb.report import network_figures
+from lrqc_bnb.report.trace import Frontier, coordinate_names
+from lrqc_bnb.report.tree_figure import Dot, tree_figure
+from lrqc_bnb.search.events import Event
+from lrqc_bnb.search.result import Result
+from lrqc_bnb.search.settings import relative_gap
+
+# A browser draws this many nodes in a few seconds. Of a larger tree, the top is shown.
+MOST_NODES = 25_000
+# Far more points than a plot of the bounds has pixels.
+_MOST_MOMENTS = 4000
+
+_ENDINGS = {
+    "optimal": "Optimal within the gap.",
+    "infeasible": "Infeasible.",
+    "time_limit": "Stopped at the time limit.",
+    "node_limit": "Stopped at the node limit.",
+    "interrupted": "Interrupted.",
+    "stalled": "Stalled: the boxes left are too small to split.",
+}
+
+
+class SolveReport:
+    """`record` every event of a search; `finish` then writes the page."""
+
+    def __init__(self, path: StrPath) -> None:
+        check_writable(path)
+        self._path, self._frontier = path, Frontier()
+        self._closed: list[Dot] = []
+        self._found: dict[int, float] = {}
+        self._moments: list[tuple[float, float, float]] = []  # seconds, lower, upper
+
+    def record(self, event: Event) -> None:
+        self._frontier.record(event)
+        if not self._moments or self._moments[-1][1:] != (event.lower_bound, event.upper_bound):
+            self._moments.append((event.seconds, event.lower_bound, event.upper_bound))
+        if event.kind == "incumbent":
+            self._found[event.node.id] = event.upper_bound
+        if event.fate is not None:
+            self._closed.append(Dot.of(event.node, event.fate, event.seconds))
+
+    def finish(self, result: Result) -> None:
+        sections = [
+            _verdict(result),
+            *self._bounds(result),
+            self._tree(result),
+            *_network(result),
+            doc.settings_section(result.settings.as_dict()),
+        ]
+        doc.write_page(self._path, result.network.name, sections)
+
+    def _bounds(self, result: Result) -> Iterator[str]:
+        lower = -math.inf if result.lower_bound is None else result.lower_bound
+        upper = math.inf if result.upper_bound is None else result.upper_bound
+        moments = np.array([*_thinned(self._moments), (result.seconds, lower, upper)])
+        seconds, lowers, uppers = moments.T
+        x = {"title": "Seconds", "rangemode": "tozero"}
+        if not np.isfinite(moments[:, 1:]).any():
+            yield doc.section("Bounds over time", doc.paragraph("No finite bound."), wide=True)
+            return
+        gaps = 100 * np.array([relative_gap(low, high) for _, low, high in moments])
+        has_gap = bool((np.isfinite(gaps) & (gaps > 0)).any())
+        traces = [
+            _steps("upper bound", seconds, uppers, doc.RED, ",.9~g"),
+            _steps("lower bound", seconds, lowers, doc.BLUE, ",.9~g"),
+        ]
+        drawn = doc.figure(traces, x, {"title": "Cost"}, height=280)
+        yield doc.section("Bounds over time", doc.plot("bounds", drawn), wide=not has_gap)
+        if has_gap:
+            traces = [_steps("gap", seconds, gaps, doc.BLACK, ".4g")]
+            if result.settings.gap > 0:
+                line = {"color": doc.GREEN, "dash": "dash"}
+                ends = {"x": [0, result.seconds], "y": [100 * result.settings.gap] * 2}
+                traces.append({"name": "target", "mode": "lines", "line": line, **ends})
+            y = {"title": "Gap (%)", "type": "log", "minorloglabels": "complete"}
+            yield doc.section("Gap over time", doc.plot("gap", doc.figure(traces, x, y, height=280)))
+
+    def _tree(self, result: Result) -> str:
+        dots = self._closed + [Dot.of(node, "open") for node in self._frontier.open.values()]
+        parts = []
+        if self._frontier.resumed is not False:
+            parts.append(doc.paragraph("A resumed search: only this run's nodes are shown."))
+        if len(dots) > MOST_NODES:
+            parts.append(doc.paragraph(f"The top {MOST_NODES:,} of {len(dots):,} nodes are shown."))
+            dots = heapq.nsmallest(MOST_NODES, dots, key=lambda dot: (dot.depth, dot.id))
+        if dots:
+            drawn = tree_figure(dots, self._found, coordinate_names(result.network))
+            parts.append(doc.plot("tree", drawn))
+        return doc.section("Search tree", *parts, wide=True)
+
+
+def _thinned(moments: list[tuple[float, float, float]]) -> list[tuple[float, float, float]]:
+    """Evenly many of the moments, and each one at which the incumbent changed."""
+    stride = len(moments) // _MOST_MOMENTS + 1
+    return [each for k, each in enumerate(moments) if not k % stride or each[2] != moments[k - 1][2]]
+
+
+def _steps(name: str, x: np.ndarray, y: np.ndarray, colour: str, style: str) -> doc.Trace:
+    return {
+        "name": name,
+        "mode": "lines+markers" if len(x) <= 60 else "lines",
+        "x": x.round(4),
+        "y": y,
+        "line": {"shape": "hv", "color": colour},
+        "hovertemplate": f"%{{y:{style}}} at %{{x:.2f}} s",
+    }
+
+
+def _cost(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
+    if value is None:
+        return "none"
+    return f"{Context(prec=8, rounding=rounding).create_decimal(value):,f}"
+
+
+def _verdict(result: Result) -> str:
+    # Rounded outward, so that the sentence is true as printed.
+    lower, upper = _cost(result.lower_bound, ROUND_FLOOR), _cost(result.upper_bound, ROUND_CEILING)
+    claims = [_ENDINGS[result.status]]
+    if result.status == "infeasible":
+        claims.append("No operating point meets all the equations and limits.")
+    else:
+        bounded, found = result.lower_bound is not None, result.upper_bound is not None
+        claims += [
+            f"No operating point costs less than {lower}." if bounded else "No bound was proven.",
+            f"The best one found costs {upper}." if found else "No feasible point was found.",
+        ]
+    numbers = {
+        "Lower bound": lower,
+        "Upper bound": upper,
+        "Gap": "none" if result.gap is None else f"{100 * result.gap:.3g} %",
+        "Root bound": _cost(result.root_bound, ROUND_FLOOR),
+        "Nodes processed": f"{result.nodes:,}",
+        "Time": f"{result.seconds:,.2f} s",
+        "Buses": f"{len(result.network.buses):,}",
+    }
+    proven = result.status in ("optimal", "infeasible")
+    return doc.section(
+        "Verdict",
+        doc.paragraph(" ".join(claims), "proven" if proven else "open"),
+        doc.facts(numbers.items()),
+        *(doc.paragraph(f"Warning: {warning}") for warning in result.network.warnings),
+        wide=True,
+    )
+
+
+def _network(result: Result) -> Iterator[str]:
+    network, box, point = result.network, result.box, result.point
+    if box.is_empty:
+        yield doc.section("Tightening", doc.paragraph("Nothing is left of the box."), wide=True)
+        return
+    voltages = network_figures.voltage_ranges(network, box, point)
+    yield doc.section("Voltages and their limits", doc.plot("voltages", voltages))
+    if point is None:
+        yield doc.section("Line loadings", doc.paragraph("There is no operating point to show."))
+    else:
+        unrated = len(network.branches) - len(network_figures.rated_branches(network))
+        notes = [doc.paragraph(f"Branches without a rating: {unrated:,}.")] if unrated else []
+        loadings = doc.plot("loadings", network_figures.loadings(network, point))
+        yield doc.section("Line loadings", loadings, *notes)
+    angles = network_figures.angle_ranges(network, box, point)
+    yield doc.section("Angle differences and their limits", doc.plot("angles", angles))
+    meaning = "The tightened intervals hold every feasible point"
+    if result.box_cutoff is not None:
+        meaning += (
+            f" that costs at most {_cost(result.box_cutoff, ROUND_FLOOR)}."
+            " The best point found may cost more, and lie outside them"
+        )
+    shares = doc.plot("tightening", network_figures.shares_left(network, box))
+    yield doc.section("Tightening at the root", shares, doc.paragraph(f"{meaning}."))
