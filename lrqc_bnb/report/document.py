@@ -22,6 +22,10 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#222222", "#9aa3ad"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK)
 
+# Beyond this many items, an axis has no room for their names.
+_MOST_LABELS = 30
+
+LOG = {"type": "log", "minorloglabels": "complete"}
 _AXIS = {"gridcolor": "#e8ebef", "zeroline": False, "automargin": True, "exponentformat": "none"}
 _LAYOUT = {
     "margin": {"l": 60, "r": 16, "t": 30, "b": 44},
@@ -45,6 +49,16 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **layo
         for name, axis in (("xaxis", x), ("yaxis", y))
     }
     return {"data": list(traces), "layout": {**_LAYOUT, "height": 320, **axes, **layout}}
+
+
+def labelled_axis(title: str, labels: list[str]) -> dict[str, Any]:
+    ticks = list(range(0, len(labels), len(labels) // _MOST_LABELS + 1))
+    return {
+        "title": title,
+        "tickvals": ticks,
+        "ticktext": [labels[tick] for tick in ticks],
+        "showgrid": False,
+    }
 
 
 def plot(identity: str, drawn: Figure) -> str:

@@ -1,16 +1,11 @@
 """Figures of a network: what tightening left of its box, and a point against its limits."""
 
-from typing import Any
-
 import numpy as np
 
 from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report.trace import coordinate_names
-
-# Beyond this many items, an axis has no room for their names.
-_MOST_LABELS = 30
 
 
 def voltage_ranges(network: Network, box: Box, point: OperatingPoint | None) -> doc.Figure:
@@ -41,7 +36,7 @@ def _ranges(
     else:
         details = [f"{a}<br>point {b:.6g}" for a, b in zip(details, unit * values, strict=True)]
         traces.append(_points("best point", unit * values, details, doc.BLACK))
-    return doc.figure(traces, _labelled_axis(x, labels), {"title": y})
+    return doc.figure(traces, doc.labelled_axis(x, labels), {"title": y})
 
 
 def shares_left(network: Network, box: Box) -> doc.Figure:
@@ -93,7 +88,7 @@ def loadings(network: Network, point: OperatingPoint) -> doc.Figure:
         limit = {"x": [-0.5, len(shown) - 0.5], "y": [100, 100], "line": line, "hoverinfo": "skip"}
         traces.append({"name": "rating", "mode": "lines", **limit})
     y = {"title": "Loading (% of rating)" if len(rated) else "Flow (MVA)", "rangemode": "tozero"}
-    return doc.figure(traces, _labelled_axis("Branch, the most loaded first", labels), y)
+    return doc.figure(traces, doc.labelled_axis("Branch, the most loaded first", labels), y)
 
 
 def _bars(name: str, lo: Floats, hi: Floats, colour: str) -> doc.Trace:
@@ -116,14 +111,4 @@ def _points(name: str, values: Floats, details: list[str], colour: str) -> doc.T
         "text": details,
         "hoverinfo": "text",
         "marker": {"color": colour, "size": 6 if len(values) <= 100 else 3},
-    }
-
-
-def _labelled_axis(title: str, labels: list[str]) -> dict[str, Any]:
-    ticks = list(range(0, len(labels), len(labels) // _MOST_LABELS + 1))
-    return {
-        "title": title,
-        "tickvals": ticks,
-        "ticktext": [labels[tick] for tick in ticks],
-        "showgrid": False,
     }

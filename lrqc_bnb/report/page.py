@@ -83,8 +83,10 @@ class SolveReport:
                 line = {"color": doc.GREEN, "dash": "dash"}
                 ends = {"x": [0, result.seconds], "y": [100 * result.settings.gap] * 2}
                 traces.append({"name": "target", "mode": "lines", "line": line, **ends})
-            y = {"title": "Gap (%)", "type": "log", "minorloglabels": "complete"}
-            yield doc.section("Gap over time", doc.plot("gap", doc.figure(traces, x, y, height=280)))
+            y = {"title": "Gap (%)", **doc.LOG}
+            yield doc.section(
+                "Gap over time", doc.plot("gap", doc.figure(traces, x, y, height=280))
+            )
 
     def _tree(self, result: Result) -> str:
         dots = self._closed + [Dot.of(node, "open") for node in self._frontier.open.values()]
@@ -103,7 +105,9 @@ class SolveReport:
 def _thinned(moments: list[tuple[float, float, float]]) -> list[tuple[float, float, float]]:
     """Evenly many of the moments, and each one at which the incumbent changed."""
     stride = len(moments) // _MOST_MOMENTS + 1
-    return [each for k, each in enumerate(moments) if not k % stride or each[2] != moments[k - 1][2]]
+    return [
+        each for k, each in enumerate(moments) if not k % stride or each[2] != moments[k - 1][2]
+    ]
 
 
 def _steps(name: str, x: np.ndarray, y: np.ndarray, colour: str, style: str) -> doc.Trace:
