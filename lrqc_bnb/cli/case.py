@@ -1,0 +1,33 @@
+"""The arguments that name a case, shared by the subcommands."""
+
+import argparse
+
+from lrqc_bnb.formats import read_case
+from lrqc_bnb.model import Network
+
+
+def add_case_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case",
+        metavar="CASE",
+        help="a MATPOWER .m or .mat file, a PGLib name such as pglib_opf_case5_pjm, "
+        "or a bundled instance such as two_optima",
+    )
+    parser.add_argument(
+        "--objective",
+        choices=("cost", "losses"),
+        default="cost",
+        help="minimise the case's generator costs (the default), or generation minus load in MW",
+    )
+    parser.add_argument(
+        "--dispatchable-loads",
+        action=argparse.BooleanOptionalAction,
+        help="hold the power factor of generators with PMIN < 0 = PMAX, as MATPOWER does "
+        "(default: yes, except in PGLib cases)",
+    )
+
+
+def load_case(args: argparse.Namespace) -> Network:
+    return read_case(
+        args.case, objective=args.objective, dispatchable_loads=args.dispatchable_loads
+    )

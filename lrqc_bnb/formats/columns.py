@@ -1,0 +1,35 @@
+"""The columns of MATPOWER's tables, counted from 0."""
+
+from enum import IntEnum
+
+
+class Bus(IntEnum):
+    BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
+    LAM_P, LAM_Q, MU_VMAX, MU_VMIN = range(13, 17)
+
+
+class Gen(IntEnum):
+    GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
+    PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
+    RAMP_AGC, RAMP_10, RAMP_30, RAMP_Q, APF = range(16, 21)
+    MU_PMAX, MU_PMIN, MU_QMAX, MU_QMIN = range(21, 25)
+
+
+class Branch(IntEnum):
+    F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
+    ANGMIN, ANGMAX, PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(11, 21)
+
+
+class Cost(IntEnum):
+    MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
+
+
+class BusType(IntEnum):
+    PQ, PV, REF, NONE = range(1, 5)
+
+
+class CostModel(IntEnum):
+    PW_LINEAR, POLYNOMIAL = range(1, 3)
+
+
+NO_ANGLE_LIMIT = 360.0  # degrees; this and more mean none

@@ -1,0 +1,52 @@
+"""The one way in for every kind of case."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+from lrqc_bnb.errors import InputError
+from lrqc_bnb.files import StrPath
+from lrqc_bnb.formats.case import Case, Objective
+from lrqc_bnb.formats.catalogue import locate
+from lrqc_bnb.formats.conversion import to_network
+from lrqc_bnb.formats.dictionaries import case_from_dict
+from lrqc_bnb.formats.m_file import case_from_text
+from lrqc_bnb.formats.text_input import decode, read_bytes
+from lrqc_bnb.model import Network
+
+
+def read_case(
+    source: StrPath | Mapping[str, Any],
+    *,
+    objective: Objective = "cost",
+    dispatchable_loads: bool | None = None,
+) -> Network:
+    """Read a case, or raise a CaseError that names what cannot be used.
+
+    `source` is the path of a MATPOWER `.m` or `.mat` file, the name of a PGLib-OPF case or of a
+    bundled instance, a PYPOWER or MATPOWER dictionary, or a pandapower network.
+
+    The objective "losses" is total generation minus total load in MW, and needs no costs.
+    `dispatchable_loads` says whether a generator with PMIN < 0 = PMAX keeps a constant power
+    factor. By default it does, as in MATPOWER, except in PGLib cases.
+    """
+    if objective not in get_args(Objective):
+        raise InputError(f"the objective must be 'cost' or 'losses', not {objective!r}")
+    if dispatchable_loads not in (None, True, False):
+        raise InputError("dispatchable_loads must be True, False or None")
+    case = load(source)
+    return to_network(replace(case, objective=objective, dispatchable_loads=dispatchable_loads))
+
+
+def load(source: StrPath | Mapping[str, Any]) -> Case:
+    if isinstance(source, str | os.PathLike):
+        path = locate(source)
+        return case_from_bytes(read_bytes(path), os.fspath(path))
+    if not isinstance(source, Mapping):
+        raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")
+    return case_from_dict(source)
+
+
+def case_from_bytes(data: bytes, label: str) -> Case:
+    return case_from_text(decode(data, label), label)
