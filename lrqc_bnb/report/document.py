@@ -28,7 +28,7 @@ _MOST_LABELS = 30
 LOG = {"type": "log", "minorloglabels": "complete"}
 _AXIS = {"gridcolor": "#e8ebef", "zeroline": False, "automargin": True, "exponentformat": "none"}
 _LAYOUT = {
-    "margin": {"l": 60, "r": 16, "t": 30, "b": 44},
+    "margin": {"l": 60, "r": 16, "t": 30, "b": 12},
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": BLACK},
     "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
     "showlegend": True,
@@ -45,7 +45,7 @@ def escape(text: str) -> str:
 def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
     """Traces on two axes, each of which has its `title` as a string."""
     axes = {
-        name: {**_AXIS, **axis, "title": {"text": axis["title"]}}
+        name: {**_AXIS, **axis, "title": {"text": axis["title"], "standoff": 8}}
         for name, axis in (("xaxis", x), ("yaxis", y))
     }
     return {"data": list(traces), "layout": {**_LAYOUT, "height": 320, **axes, **layout}}
@@ -100,7 +100,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def settings_section(settings: dict[str, Any]) -> str:
-    given = (f"{name} = {value}" for name, value in settings.items() if value is not None)
+    given = (f"{name}={value}" for name, value in settings.items() if value is not None)
     return section("Settings", paragraph(", ".join(given)), wide=True)
 
 

@@ -27,12 +27,19 @@ def _ranges(
     labels = [name.split()[1] for name in coordinate_names(network)[part]]
     lo, hi, new_lo, new_hi = (unit * each[part] for each in (stated.lo, stated.hi, box.lo, box.hi))
     details = [
-        f"<b>{x} {label}</b><br>limits {a:.5g} to {b:.5g}<br>tightened {c:.5g} to {d:.5g}"
-        for label, a, b, c, d in zip(labels, lo, hi, new_lo, new_hi, strict=True)
+        f"<b>{x} {label}</b><br>limits {a:.5g} to {b:.5g}"
+        for label, a, b in zip(labels, lo, hi, strict=True)
     ]
-    traces = [_bars("limits", lo, hi, "#dde1e6"), _bars("tightened", new_lo, new_hi, doc.SKY)]
-    if values is None:
-        traces.append(_points("middle", (new_lo + new_hi) / 2, details, doc.BLUE))
+    traces = [_bars("limits", lo, hi, "#dde1e6")]
+    if not box.is_empty:
+        traces.append(_bars("tightened", new_lo, new_hi, doc.SKY))
+        details = [
+            f"{text}<br>tightened {a:.5g} to {b:.5g}"
+            for text, a, b in zip(details, new_lo, new_hi, strict=True)
+        ]
+    if values is None:  # unseen markers carry the details
+        hidden = {"opacity": 0, "showlegend": False}
+        traces.append({**_points("limits", (lo + hi) / 2, details, doc.GREY), **hidden})
     else:
         details = [f"{a}<br>point {b:.6g}" for a, b in zip(details, unit * values, strict=True)]
         traces.append(_points("best point", unit * values, details, doc.BLACK))
@@ -44,7 +51,7 @@ def shares_left(network: Network, box: Box) -> doc.Figure:
     stated, names = root_box(network).width, coordinate_names(network)
     kinds = np.repeat([0, 1, 2], [box.buses, box.pairs, box.pairs])
     traces = []
-    for kind, name in enumerate(("voltages", "angle differences", "skews")):
+    for kind, name in enumerate(("voltages", "angle differences")):  # a case states no skews
         chosen = np.flatnonzero((kinds == kind) & (stated > 0))
         share = 100 * box.width[chosen] / stated[chosen]
         order = np.argsort(share, kind="stable")

@@ -160,9 +160,6 @@ def _verdict(result: Result) -> str:
 
 def _network(result: Result) -> Iterator[str]:
     network, box, point = result.network, result.box, result.point
-    if box.is_empty:
-        yield doc.section("Tightening", doc.paragraph("Nothing is left of the box."), wide=True)
-        return
     voltages = network_figures.voltage_ranges(network, box, point)
     yield doc.section("Voltages and their limits", doc.plot("voltages", voltages))
     if point is None:
@@ -174,11 +171,16 @@ def _network(result: Result) -> Iterator[str]:
         yield doc.section("Line loadings", loadings, *notes)
     angles = network_figures.angle_ranges(network, box, point)
     yield doc.section("Angle differences and their limits", doc.plot("angles", angles))
-    meaning = "The tightened intervals hold every feasible point"
-    if result.box_cutoff is not None:
-        meaning += (
-            f" that costs at most {_cost(result.box_cutoff, ROUND_FLOOR)}."
-            " The best point found may cost more, and lie outside them"
-        )
-    shares = doc.plot("tightening", network_figures.shares_left(network, box))
-    yield doc.section("Tightening at the root", shares, doc.paragraph(f"{meaning}."))
+    yield doc.section("Tightening at the root", *_tightening(result))
+
+
+def _tightening(result: Result) -> list[str]:
+    cutoff = result.box_cutoff
+    cheap = "" if cutoff is None else f" that costs at most {_cost(cutoff, ROUND_FLOOR)}"
+    if result.box.is_empty:
+        return [doc.paragraph(f"Nothing is left of the box: there is no feasible point{cheap}.")]
+    caveat = " The best point found may cost more, and lie outside them." if cheap else ""
+    return [
+        doc.plot("tightening", network_figures.shares_left(result.network, result.box)),
+        doc.paragraph(f"The tightened intervals hold every feasible point{cheap}.{caveat}"),
+    ]

@@ -1,0 +1,1 @@
+"""Comparing strategies over cases and seeds (docs/compare.md)."""
