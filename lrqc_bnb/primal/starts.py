@@ -21,7 +21,7 @@ def flat_start(network: Network) -> OperatingPoint:
     buses, branches = network.buses, network.branches
     middle = (buses.vmin + buses.vmax) / 2
     vm = _level(network, np.log(abs(branches.tap)), middle, np.full(len(buses), _VOLTAGE_PULL))
-    va = _level(network, branches.shift, buses.va, _REFERENCE_PULL * buses.is_reference)
+    va = _level(network, branches.shift, buses.va, np.where(buses.is_reference, _REFERENCE_PULL, 0))
     pg, qg = np.add(*_output_range(network)).reshape(2, -1) / 2
     return OperatingPoint(vm.clip(buses.vmin, buses.vmax), va, pg, qg)
 
