@@ -13,6 +13,7 @@ from lrqc_bnb.formats.columns import NO_ANGLE_LIMIT, Branch, Bus, Gen
 
 Objective = Literal["cost", "losses"]
 
+CUTOFF_MARK = "VALID ONLY UNDER THE COST CUTOFF"
 _PGLIB_MARK = "IEEE PES Power Grid Library"
 _LEAST_COLUMNS = {"bus": Bus.VMIN + 1, "gen": Gen.PMIN + 1, "branch": Branch.BR_STATUS + 1}
 _READ_HERE = ("version", "baseMVA", "bus", "gen", "branch", "notes")

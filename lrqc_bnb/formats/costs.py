@@ -3,6 +3,7 @@
 import numpy as np
 
 from lrqc_bnb.arrays import Bools, Floats
+from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.columns import Cost, CostModel
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
@@ -10,6 +11,10 @@ from lrqc_bnb.model import Buses, Costs, Generators
 
 # A slope may fall by this share of the curve's steepest one: files round their break points.
 _SLOPE_NOISE = 1e-4
+
+
+class MissingCostsError(CaseError):
+    """A case that can only be solved for its losses."""
 
 
 def losses(case: Case, buses: Buses, gens: Generators) -> Costs:
@@ -45,8 +50,8 @@ def _gencost(case: Case) -> Floats:
     if is_empty(case.extras.get("gencost")):
         if count == 0:
             return np.zeros((0, Cost.COST))
-        raise origin.error(
-            "gencost",
+        raise MissingCostsError(
+            origin.label,
             "the case has no generator costs (gencost); minimise its losses with "
             "--objective losses, or objective='losses' in Python",
         )
@@ -72,7 +77,8 @@ def _check_rows(case: Case, table: Floats, used: Bools) -> None:
     cause = f"NCOST {{}} needs {{}} numbers, but the row has {data.shape[1]}"
     refuse(needed > data.shape[1], cause, count, needed)
     counted = np.arange(data.shape[1]) < needed[:, None]
-    refuse((counted & ~(abs(data) <= MAX_MAGNITUDE)).any(axis=1), "a cost is NaN or infinite")
+    unusable = counted & ~(abs(data) <= MAX_MAGNITUDE)
+    refuse(unusable.sum(axis=1) > 0, "a cost is NaN or infinite")
 
 
 def _polynomials(case: Case, table: Floats, used: Bools) -> Floats:

@@ -12,6 +12,12 @@ from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.formats.conversion import to_network
 from lrqc_bnb.formats.dictionaries import case_from_dict
 from lrqc_bnb.formats.m_file import case_from_text
+from lrqc_bnb.formats.mat_file import case_from_mat, is_mat_file
+from lrqc_bnb.formats.pandapower_input import (
+    case_from_pandapower,
+    honour_converter_fields,
+    is_pandapower,
+)
 from lrqc_bnb.formats.text_input import decode, read_bytes
 from lrqc_bnb.model import Network
 
@@ -29,14 +35,16 @@ def read_case(
 
     The objective "losses" is total generation minus total load in MW, and needs no costs.
     `dispatchable_loads` says whether a generator with PMIN < 0 = PMAX keeps a constant power
-    factor. By default it does, as in MATPOWER, except in PGLib cases.
+    factor. By default it does, as in MATPOWER, except in PGLib cases and pandapower networks.
     """
     if objective not in get_args(Objective):
         raise InputError(f"the objective must be 'cost' or 'losses', not {objective!r}")
     if dispatchable_loads not in (None, True, False):
         raise InputError("dispatchable_loads must be True, False or None")
-    case = load(source)
-    return to_network(replace(case, objective=objective, dispatchable_loads=dispatchable_loads))
+    case = replace(honour_converter_fields(load(source)), objective=objective)
+    if dispatchable_loads is not None:
+        case = replace(case, dispatchable_loads=dispatchable_loads)
+    return to_network(case)
 
 
 def load(source: StrPath | Mapping[str, Any]) -> Case:
@@ -45,8 +53,10 @@ def load(source: StrPath | Mapping[str, Any]) -> Case:
         return case_from_bytes(read_bytes(path), os.fspath(path))
     if not isinstance(source, Mapping):
         raise InputError(f"a case is a path, a name or a dictionary, not {type(source).__name__}")
-    return case_from_dict(source)
+    return case_from_pandapower(source) if is_pandapower(source) else case_from_dict(source)
 
 
 def case_from_bytes(data: bytes, label: str) -> Case:
+    if is_mat_file(data):
+        return case_from_mat(data, label)
     return case_from_text(decode(data, label), label)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lrqc_bnb.arrays import Ints
-from lrqc_bnb.formats.case import Case, is_empty
+from lrqc_bnb.formats.case import CUTOFF_MARK, Case, is_empty
 from lrqc_bnb.formats.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.couplings import holds_power_factor, reactive_loads
 from lrqc_bnb.model import Network
@@ -29,6 +29,9 @@ _SHOWN = 5
 
 def about(case: Case, network: Network, island: Ints) -> Iterator[str]:
     """One line for each reading that a user might not expect."""
+    for note in case.notes:
+        if note.startswith(CUTOFF_MARK):
+            yield f"the limits of this case were tightened, and are {note.lower()}"
     present = {name.partition(".")[0] for name, value in case.extras.items() if not is_empty(value)}
     for name, what in _LEFT_OUT.items():
         if name in present:

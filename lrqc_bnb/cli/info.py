@@ -1,0 +1,128 @@
+"""`lrqc-bnb info`."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.cli.case import add_case_arguments, load_case
+from lrqc_bnb.errors import OutputError
+from lrqc_bnb.files import check_writable, write_json
+from lrqc_bnb.formats.costs import MissingCostsError
+from lrqc_bnb.formats.solution import known
+from lrqc_bnb.model import Network
+from lrqc_bnb.text import printable
+
+SUMMARY = "Show how a case is read: its sizes, load, limits and warnings."
+
+FORMAT_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    parser.add_argument("--json", metavar="FILE", help="also write these facts as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.json is not None:
+        check_writable(args.json)
+        if os.path.realpath(args.json) == os.path.realpath(args.case):
+            raise OutputError(f"{args.json}: cannot write: it is the case itself")
+    facts = _facts(_load(args))
+    if args.json is not None:
+        write_json(args.json, facts)
+    for label, text in _lines(facts):
+        print(f"{label:<14}{printable(text)}")
+    return 0
+
+
+def _load(args: argparse.Namespace) -> Network:
+    """A case without costs can still be described."""
+    try:
+        return load_case(args)
+    except MissingCostsError as error:
+        network = load_case(argparse.Namespace(**{**vars(args), "objective": "losses"}))
+        return replace(network, warnings=(*network.warnings, error.cause))
+
+
+def _facts(network: Network) -> dict[str, Any]:
+    buses, gens, branches, base = network.buses, network.gens, network.branches, network.base_mva
+    limited = np.isfinite(branches.angmin) | np.isfinite(branches.angmax)
+    return {
+        "format_version": FORMAT_VERSION,
+        "case": network.name,
+        "base_mva": base,
+        "objective": _objective(network),
+        "buses": len(buses),
+        "generators": len(gens),
+        "branches": len(branches),
+        "out_of_service": {
+            "buses": len(network.source.bus) - len(buses),
+            "generators": len(network.source.gen) - len(gens),
+            "branches": len(network.source.branch) - len(branches),
+        },
+        "transformers": int(((branches.tap != 1) | (branches.shift != 0)).sum()),
+        "islands": len(np.unique(network.forest.root)),
+        "reference_buses": buses.ids[buses.is_reference].tolist(),
+        "load_mw": _total(buses.pd * base),
+        "load_mvar": _total(buses.qd * base),
+        "limits": {
+            "vmin": float(buses.vmin.min()),
+            "vmax": float(buses.vmax.max()),
+            "pmin_mw": _total(gens.pmin * base),
+            "pmax_mw": _total(gens.pmax * base),
+            "qmin_mvar": _total(gens.qmin * base),
+            "qmax_mvar": _total(gens.qmax * base),
+            "flow_limited_branches": int(np.isfinite(branches.rate).sum()),
+            "angle_limited_branches": int(limited.sum()),
+            "capability_curves": int((~network.couplings.is_equality).sum()) // 2,
+            "dispatchable_loads": int(network.couplings.is_equality.sum()),
+        },
+        "warnings": list(network.warnings),
+    }
+
+
+def _total(values: Floats) -> float | None:
+    """The sum, without the noise of the trip through per unit."""
+    return known(float(f"{values.sum():.14g}"))
+
+
+def _objective(network: Network) -> str:
+    costs, count = network.costs, len(network.gens)
+    if network.source.objective == "losses":
+        return "losses"
+    kinds = {"quadratic": costs.quadratic.any(), "piecewise-linear": len(costs.segment_output)}
+    kind = " and ".join(name for name, present in kinds.items() if present) or "linear"
+    priced = np.r_[
+        np.flatnonzero(abs(costs.linear) + costs.quadratic),
+        costs.segment_output[costs.segment_slope != 0],
+    ]
+    return f"{kind} cost of active{' and reactive' if (priced >= count).any() else ''} power"
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    limits = facts["limits"]
+
+    def span(low: str, high: str) -> str:
+        ends = (limits[low], limits[high])
+        return " to ".join("unlimited" if end is None else f"{end:.10g}" for end in ends)
+
+    yield "Case", f"{facts['case']} (base {facts['base_mva']:g} MVA)"
+    for name, off in facts["out_of_service"].items():
+        yield name.capitalize(), f"{facts[name]}" + (f" ({off} more out of service)" if off else "")
+    yield "Transformers", f"{facts['transformers']} branches with a tap or a shift"
+    yield "Islands", str(facts["islands"])
+    yield "Load", f"{facts['load_mw']:.10g} MW, {facts['load_mvar']:.10g} MVAr"
+    yield "Generation", f"{span('pmin_mw', 'pmax_mw')} MW, {span('qmin_mvar', 'qmax_mvar')} MVAr"
+    yield "Voltages", f"{span('vmin', 'vmax')} p.u."
+    yield "Flow limits", f"on {limits['flow_limited_branches']} branches"
+    yield "Angle limits", f"on {limits['angle_limited_branches']} branches"
+    if limits["capability_curves"]:
+        yield "Capability", f"curves on {limits['capability_curves']} generators"
+    yield "Objective", facts["objective"]
+    for warning in facts["warnings"]:
+        yield "Warning", warning
