@@ -10,14 +10,13 @@ import numpy as np
 
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.cli.case import add_case_arguments, load_case
-from lrqc_bnb.errors import OutputError
-from lrqc_bnb.files import check_writable, write_json
+from lrqc_bnb.files import check_distinct, check_writable, write_json
 from lrqc_bnb.formats.costs import MissingCostsError
 from lrqc_bnb.formats.solution import known
 from lrqc_bnb.model import Network
 from lrqc_bnb.text import printable
 
-SUMMARY = "Show how a case is read: its sizes, load, limits and warnings."
+SUMMARY = "show how a case is read: its sizes, load, limits and warnings"
 
 FORMAT_VERSION = 1
 
@@ -30,8 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.json is not None:
         check_writable(args.json)
-        if os.path.realpath(args.json) == os.path.realpath(args.case):
-            raise OutputError(f"{args.json}: cannot write: it is the case itself")
+        check_distinct(
+            {"CASE": args.case if os.path.exists(args.case) else None, "--json": args.json}
+        )
     facts = _facts(_load(args))
     if args.json is not None:
         write_json(args.json, facts)

@@ -37,7 +37,7 @@ def decode(data: bytes, label: str) -> str:
         text = data.decode(_encoding(data).replace("utf-8", "cp1252"), "replace")
     text = text.removeprefix("\xef\xbb\xbf").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise CaseError(label, "this is neither a text file nor a MATLAB .mat file")
+        raise CaseError(label, "this is neither a text file nor a .mat file saved with -v6 or -v7")
     return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
 
 

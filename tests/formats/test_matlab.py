@@ -91,6 +91,7 @@ def test_meaning(text, expected):
         ("x = a(ones(1, 1e4), ones(1, 1e4))", "at most"),
         ("x = 1:4e6; x = [x x x]", "at most"),
         ("x = zeros(1e3);" + "y = x;" * 200, "in all"),
+        ("x = zeros(0, 9e6);" + "x(:, []) = [];" * 200, "in all"),
     ],
     ids=lambda value: value[:30],
 )

@@ -1,7 +1,5 @@
 """pandapower's own power flow must satisfy the equations of the converted network."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandapower as pp
 import pytest
@@ -9,7 +7,6 @@ from pandapower.converter.matpower import to_mpc
 
 from lrqc_bnb import read_case
 from lrqc_bnb.errors import CaseError
-from lrqc_bnb.primal import LocalSolver, flat_start
 from tests.formats.samples import solved
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -35,8 +32,7 @@ def test_the_only_feasible_point_is_pandapowers_power_flow(net):
     assert net["_ppc"] is None
     assert network.buses.ids.tolist() == [11, 4, 9]
     pp.runpp(net, numba=False, calculate_voltage_angles=True)
-    start = replace(flat_start(network), va=np.radians([0, -150, -150]))
-    point, theirs = LocalSolver(network).solve(start), net.res_bus.loc[network.buses.ids - 1]
+    point, theirs = solved(network), net.res_bus.loc[network.buses.ids - 1]
     np.testing.assert_allclose(point.vm, theirs.vm_pu, atol=1e-7)
     np.testing.assert_allclose(np.degrees(point.va), theirs.va_degree, atol=1e-5)
     assert point.cost(network) == pytest.approx(net.res_ext_grid.p_mw[0] - 5, rel=1e-5)
@@ -45,7 +41,6 @@ def test_the_only_feasible_point_is_pandapowers_power_flow(net):
 def test_costs_are_kept_and_never_made_up(net):
     with pytest.raises(CaseError, match="no generator costs"):
         read_case(net)
-    net.trafo.shift_degree = 0
     pp.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=30)
     network = read_case(net)
     pp.runpp(net, numba=False)

@@ -116,7 +116,7 @@ class _Interpreter:
         target, value = matrix(slot.value), matrix(self._evaluate(expression))
         indices = self._indices(target, arguments)
         if isinstance(expression, Table) and value.size == 0:
-            self._budget.spend(target.size)
+            self._counted(target)
             self._store(name, Slot(indexing.delete(target, indices), slot.line))
         else:
             slot.value = indexing.write(target, indices, value, self._budget)
@@ -136,7 +136,7 @@ class _Interpreter:
 
     def _counted(self, value: Value) -> Value:
         if isinstance(value, np.ndarray):
-            self._budget.spend(value.size)
+            self._budget.spend(max(value.size, *value.shape))  # an empty matrix can be long
         return value
 
     def _evaluate(self, expression: Expression) -> Value:
