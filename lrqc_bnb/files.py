@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -41,6 +41,16 @@ def check_writable(path: StrPath) -> None:
             probe = _scratch_beside(target)
             probe.touch(exist_ok=False)
             probe.unlink()
+
+
+def check_distinct(paths: Mapping[str, StrPath | None]) -> None:
+    """Refuse to let one file, known by its role, overwrite another."""
+    roles: dict[str, str] = {}
+    for role, path in paths.items():
+        if path is not None and not _is_stream(path):
+            earlier = roles.setdefault(os.path.realpath(path), role)
+            if earlier != role:
+                raise OutputError(f"{path}: cannot be both {earlier} and {role}")
 
 
 @contextmanager

@@ -19,7 +19,7 @@ Stop = Callable[[], bool]
 # long before the optimum; from 1e-6 up it needs several times the iterations.
 _REGULARISATION = 1e-7
 # Above this order a PSD cone's dense block makes the supernodal factorisation the faster one.
-_LARGEST_SPARSE_ORDER = 6
+_LARGEST_SPARSE_ORDER = 9
 _CONVERGED = ("Solved", "AlmostSolved", "PrimalInfeasible")
 
 

@@ -45,7 +45,7 @@ def solution_columns(network: Network, point: OperatingPoint) -> dict[str, Colum
 
 def known(value: float) -> float | None:
     """JSON has no NaN and no infinity."""
-    return value if math.isfinite(value) else None
+    return float(value) if math.isfinite(value) else None
 
 
 def records(columns: Columns) -> list[dict[str, float | None]]:

@@ -67,7 +67,7 @@ class Network:
         An infinite limit becomes all that its bus can exchange: the load, the shunt, the most that
         each branch end can carry, and the finite limits of the generators there. That holds unless
         one output at a bus is unlimited upward and another downward. The reader admits that only
-        if these outputs are free of cost and couplings, so that their difference can be removed.
+        if they have no couplings and the same linear cost, so that their difference can be removed.
         """
         buses, gens, ends = self.buses, self.gens, self.ends
         count, vmax = len(buses), buses.vmax

@@ -16,8 +16,8 @@ from lrqc_bnb.search.events import Event, Fate
 from lrqc_bnb.search.node import Node
 from lrqc_bnb.search.processing import NodeWork, Progress, process_whole
 from lrqc_bnb.search.result import Result, Status, known
-from lrqc_bnb.search.settings import Settings, available_cores, cutoff, relative_gap
-from lrqc_bnb.search.state import State
+from lrqc_bnb.search.settings import Settings, available_cores, cutoff, enough, relative_gap
+from lrqc_bnb.search.state import State, improves
 from lrqc_bnb.search.toolkit import Toolkit, recipe_for
 from lrqc_bnb.search.workers import LocalPool, Serial, Workers
 from lrqc_bnb.steps import Branched
@@ -153,7 +153,7 @@ class Search:
         incumbent, share = self._state.incumbent, 1.0
         stages: Sequence[Iterable[Progress]]
         if len(nodes) == 1:
-            stages = [NodeWork(self._toolkit, self._workers, nodes[0], incumbent).stages()]
+            stages = [NodeWork(self._toolkit, self._workers, nodes[0], incumbent).stages(self._start)]
         else:
             began = time.perf_counter()
             done = self._workers.map([(process_whole, (node, incumbent)) for node in nodes])
@@ -182,7 +182,7 @@ class Search:
 
     def _offer(self, point: OperatingPoint) -> bool:
         cost = point.cost(self.network)
-        better = cost <= self._state.upper
+        better = improves(point, cost, self._state.incumbent, self._state.upper)
         if better:
             self._state.incumbent, self._state.upper = point, cost
         return better
@@ -195,7 +195,7 @@ class Search:
             state.nodes += 1
             return self._close(node, "infeasible" if node.bound == math.inf else "pruned")
         context = splitting.Context(self._toolkit, self._workers, node, self._cutoff)
-        if not len(context.candidates):
+        if not len(context.candidates) or node.bound >= enough(state.upper, self.settings.gap):
             state.nodes += 1
             return self._close(node, "stalled")
         split = self._rule.choose(node, context)

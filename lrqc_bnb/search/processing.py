@@ -191,7 +191,7 @@ class NodeWork:
                 self._anchor,
                 self._cutoff,
                 toolkit.subproblems.neighbourhood(group[0], effort.buses),
-                np.array([target.coordinate for target in targets]),
+                targets,
                 effort.exact,
             )
             count = min(len(targets), 2 * math.ceil(len(targets) / 16))

@@ -1,20 +1,15 @@
 """The outcome of a search."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from lrqc_bnb.formats import solution_dict
+from lrqc_bnb.formats.solution import known, solution_dict
 from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.search.settings import Settings, relative_gap
 
 FORMAT_VERSION = 1
 
 Status = Literal["optimal", "infeasible", "time_limit", "node_limit", "interrupted", "stalled"]
-
-
-def known(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

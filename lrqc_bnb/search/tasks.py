@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.duality import dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint
@@ -15,8 +16,11 @@ from lrqc_bnb.tightening.propagation import propagate
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 120
-# A solve has broken down if its proven bound is this share of the cost below its own objective.
-_BREAKDOWN = 1e-5
+# A solve is repeated with more care if its proven bound falls short of its own objective by more
+# than this share of the gap that is left (counted as 1 % at most).
+_ACCEPTABLE_LOSS = 0.3
+# Clarabel is most accurate when the cost is about 1 for each this many buses.
+_BUSES_PER_UNIT_COST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Relaxed:
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
     program, scale = task.program, _scale(toolkit, task)
+    unit = scale / max(1, len(toolkit.network.buses) / T('bu', _BUSES_PER_UNIT_COST))
     linear = [block.cone is not Cone.HERMITIAN or task.cliques for block in program.blocks]
     rows = np.flatnonzero(np.repeat(linear, [block.rows for block in program.blocks]))
     part = program if task.cliques else program.part(rows, np.arange(len(program.cost)))
@@ -46,17 +51,18 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
         solver = InteriorPoint(
             part, _TOLERANCE, toolkit.stop, iterations=_ITERATIONS, careful=careful
         )
-        solution, z = solver.minimise(program.cost / scale), np.zeros(len(program.offset))
-        z[rows] = solution.z * scale
+        solution, z = solver.minimise(program.cost / unit), np.zeros(len(program.offset))
+        z[rows] = solution.z * unit
         proven = dual_bound(program, program.cost, z)
         value = proven.value + program.constant
+        if T('v',0)>1: print('        bound',careful,solution.iterations,solution.converged,f'{value/task.cutoff:.6f}',solution.x is not None and f'{(program.cost@solution.x+program.constant)/task.cutoff:.6f}')
         if value > best.value:
             best = Relaxed(value, proven.z, solution.x)
         if value >= task.cutoff or toolkit.stop():
             break
         if solution.x is not None and solution.converged:
-            lost = program.cost @ solution.x - proven.value
-            if abs(lost) <= max(_BREAKDOWN * scale, 0.02 * min(task.cutoff - value, scale)):
+            lost = abs(program.cost @ solution.x - proven.value)
+            if lost <= _ACCEPTABLE_LOSS * min(task.cutoff - value, 0.01 * scale):
                 break
     return best
 

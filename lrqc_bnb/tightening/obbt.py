@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lrqc_bnb.conic.duality import Solution, dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.model import Box
 from lrqc_bnb.steps import Sweep, Tightened
-from lrqc_bnb.tightening.subproblem import Subproblem
+from lrqc_bnb.tightening.subproblem import Subproblem, Target
 
 # A cost this small starts Clarabel nearer the solution: a fifth fewer iterations than at 1.
 _COST = 0.1
@@ -20,11 +20,6 @@ _TOLERANCE = 1e-6
 _ITERATIONS = 40
 # Each bound is left this much short, for rounding and to keep some interior in every box.
 _ROOM = 1e-8
-
-
-class Target(NamedTuple):
-    coordinate: int
-    sign: int  # +1 raises the lower bound, -1 lowers the upper one
 
 
 class _Solver(Protocol):

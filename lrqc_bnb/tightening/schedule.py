@@ -7,7 +7,7 @@ import numpy as np
 from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network
-from lrqc_bnb.tightening.obbt import Target
+from lrqc_bnb.tightening.subproblem import Target
 
 # A bound that a known point of the relaxation is this near to, as a share of the width, stays.
 _NEAR = T("near", 0.05)

@@ -1,7 +1,9 @@
 """The programs over which bounds are tightened: chosen rows of a relaxation, and a cutoff."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -23,6 +25,11 @@ _ESSENTIAL = (
 _WIDE = 1.2
 # A flow limit loaded below this share at the relaxed point seldom binds, and is left out.
 _LOADED = 0.5
+
+
+class Target(NamedTuple):
+    coordinate: int
+    sign: int  # +1 raises the lower bound, -1 lowers the upper one
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +84,11 @@ class Subproblems:
         anchor: Anchor,
         cutoff: float,
         buses: Bools,
-        coordinates: Ints,
+        targets: Sequence[Target],
         exact: bool,
     ) -> Subproblem:
-        """The subproblem on some buses, for tightening some coordinates of the program's box."""
-        allowed = self._allowed(box, buses, coordinates)
+        """The subproblem on some buses, for tightening some bounds of the program's box."""
+        allowed = self._allowed(box, buses, [target.coordinate for target in targets])
         kept = _whole_cones(program, allowed) & ~_idle_limits(anchor)
         rows, columns = np.flatnonzero(kept), np.flatnonzero(allowed)
         values, offset = _cutoff_row(anchor, kept, allowed, cutoff)
@@ -91,7 +98,7 @@ class Subproblems:
         solved, mapping = (part, None) if exact else sliced(part, seed)
         return Subproblem(part, rows, columns, cutoff, scale, seed, solved, mapping)
 
-    def _allowed(self, box: Box, buses: Bools, coordinates: Ints) -> Bools:
+    def _allowed(self, box: Box, buses: Bools, coordinates: list[int]) -> Bools:
         v, wide = self._variables, box.theta_hi - box.theta_lo > _WIDE
         near_wide = np.zeros(box.buses, dtype=bool)
         near_wide[self._pairs.first[wide]] = near_wide[self._pairs.second[wide]] = True

@@ -1,0 +1,139 @@
+"""lrqc-bnb solve"""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+
+from lrqc_bnb import formats
+from lrqc_bnb.cli import INTERRUPTED
+from lrqc_bnb.cli.case import add_case_arguments, load_case
+from lrqc_bnb.cli.options import add_settings_arguments, settings_from
+from lrqc_bnb.cli.progress import progress_display
+from lrqc_bnb.cli.summary import summary
+from lrqc_bnb.errors import OutputError
+from lrqc_bnb.files import check_distinct, check_writable, write_json
+from lrqc_bnb.report.page import SolveReport
+from lrqc_bnb.report.tree_log import TreeLog
+from lrqc_bnb.search.events import Event
+from lrqc_bnb.search.result import Result
+from lrqc_bnb.solving import solve
+from lrqc_bnb.text import printable
+
+SUMMARY = "find the cheapest operating point and prove a bound on every other"
+
+_EXIT_CODES = {"optimal": 0, "infeasible": 4, "interrupted": INTERRUPTED}
+_GAP_OPEN = 3
+_OUTPUT_FILES = {
+    "json": "the result as JSON",
+    "certificate": "a proof of the bounds, for `lrqc-bnb verify`",
+    "checkpoint": "the state of the search, at intervals and when stopped",
+    "report": "a self-contained HTML page",
+    "tree-log": "every node, as JSON Lines",
+    "solved-case": "the case with the best point, its flows and prices (.m or .mat)",
+    "tightened-case": "the case with the tightened limits, valid under its cutoff (.m or .mat)",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Exit codes: 0 optimal, 2 bad input, 3 stopped with the gap open, 4 proven infeasible, "
+        "130 interrupted."
+    )
+    add_case_arguments(parser)
+    parser.add_argument(
+        "--start", metavar="FILE", help="assess and start from a solved case or a JSON result"
+    )
+    parser.add_argument("--resume", metavar="FILE", help="continue from a checkpoint")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_settings_arguments(parser)
+    outputs = parser.add_argument_group("what to write")
+    for flag, what in _OUTPUT_FILES.items():
+        outputs.add_argument(f"--{flag}", metavar="FILE", help=what)
+    outputs.add_argument("--csv", metavar="DIR", help="bus.csv, gen.csv and branch.csv")
+    outputs.add_argument(
+        "--checkpoint-interval",
+        metavar="S",
+        type=float,
+        default=30.0,
+        help="seconds between checkpoints (default: 30)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    settings, network = settings_from(args), load_case(args)
+    start = None if args.start is None else formats.read_point(args.start, network)
+    _check_outputs(args)
+    for warning in network.warnings:
+        _note(warning)
+    recorders: list[TreeLog | SolveReport] = []
+    with ExitStack() as files:
+        if args.tree_log is not None:
+            recorders.append(files.enter_context(TreeLog(args.tree_log, network, settings)))
+        if args.report is not None:
+            recorders.append(SolveReport(args.report))
+        with ExitStack() as display:
+            observers = [recorder.record for recorder in recorders]
+            observers += [] if args.quiet else [display.enter_context(progress_display())]
+
+            def observe(event: Event) -> None:
+                for observer in observers:
+                    observer(event)
+
+            result = solve(
+                network,
+                settings,
+                start=start,
+                callback=observe,
+                certificate=args.certificate,
+                checkpoint=args.checkpoint,
+                checkpoint_interval=args.checkpoint_interval,
+                resume=args.resume,
+            )
+        writers = [*_writers(args, result), *(partial(r.finish, result) for r in recorders)]
+        failures = list(_attempt(writers))
+    print(summary(result))
+    if failures:
+        raise OutputError("; ".join(failures))
+    return _EXIT_CODES.get(result.status, _GAP_OPEN)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    paths = {f"--{flag}": getattr(args, flag.replace("-", "_")) for flag in _OUTPUT_FILES}
+    check_distinct({"CASE": args.case if os.path.exists(args.case) else None, **paths})
+    check_distinct({**paths, "--checkpoint": None, "--resume": args.resume})
+    for flag, path in paths.items():
+        if path is not None:
+            (formats.check_case_output if flag.endswith("-case") else check_writable)(path)
+    if args.csv is not None:
+        formats.check_tables_output(args.csv)
+
+
+def _writers(args: argparse.Namespace, result: Result) -> Iterator[Callable[[], None]]:
+    network = result.network
+    if args.json is not None:
+        yield partial(write_json, args.json, result.as_dict())
+    for path, write in ((args.solved_case, formats.write_solved_case), (args.csv, formats.write_tables)):
+        if path is not None and result.point is not None:
+            yield partial(write, path, network, result.point)
+        elif path is not None:
+            _note(f"{path} was not written: no feasible point was found")
+    if (path := args.tightened_case) is not None and result.box.is_empty:
+        _note(f"{path} was not written: tightening left nothing of the box")
+    elif path is not None:
+        yield partial(formats.write_tightened_case, path, network, result.box, result.box_cutoff)
+
+
+def _attempt(writers: list[Callable[[], None]]) -> Iterator[str]:
+    """Run every writer, so that one full disk loses no other file, and say which failed."""
+    for write in writers:
+        try:
+            write()
+        except OutputError as error:
+            yield str(error)
+
+
+def _note(text: str) -> None:
+    print(f"lrqc-bnb: note: {printable(text)}", file=sys.stderr)

@@ -1,0 +1,47 @@
+"""Tightening with no cost cutoff: the box that results holds every feasible point."""
+
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from lrqc_bnb.model import Box, Network, root_box
+from lrqc_bnb.relaxations.recipes import Recipe, build
+from lrqc_bnb.tightening.obbt import SweepTask, apply, run_sweep
+from lrqc_bnb.tightening.propagation import propagate
+from lrqc_bnb.tightening.schedule import Schedule
+from lrqc_bnb.tightening.subproblem import Anchor, Subproblems
+
+# Rounds go on while one takes at least this share off the mean width.
+_WORTHWHILE = 0.02
+_MOST_ROUNDS = 12
+# With no cutoff, distant buses say little about a pair.
+_NEIGHBOURHOOD = 32
+_PAIRS_PER_WAVE = 32
+
+
+def tighten_feasible(network: Network, recipe: Recipe, jobs: int = 1) -> Box:
+    """Tighten every voltage and angle over the recipe's relaxation, without its cliques."""
+    relaxation = build(network, replace(recipe, cliques=()))
+    subproblems, schedule = Subproblems(relaxation, recipe.cuts), Schedule(network)
+    box, columns = propagate(network, root_box(network)), relaxation.variables.of_coordinate
+    with Parallel(jobs, prefer="threads") as parallel:
+        for _ in range(_MOST_ROUNDS):
+            pairs = schedule.begin(box, np.ones(len(box.lo)), box.pairs)
+            for start in range(0, len(pairs), _PAIRS_PER_WAVE):
+                if box.is_empty:
+                    return box
+                program, tasks = relaxation.program(box), []
+                anchor = Anchor(program, None, np.zeros(len(program.offset)))
+                for pair in pairs[start : start + _PAIRS_PER_WAVE]:
+                    if targets := schedule.targets(box, pair, recipe.cuts):
+                        buses = subproblems.neighbourhood(pair, _NEIGHBOURHOOD)
+                        part = subproblems.cut(program, box, anchor, np.inf, buses, targets, True)
+                        tasks.append(SweepTask(part, box, targets, columns, "conic", False))
+                results = parallel(delayed(run_sweep)(task, lambda: False) for task in tasks)
+                for result in results:
+                    schedule.see(result.lowest, result.highest)
+                box = propagate(network, apply(box, [result.sweep for result in results]))
+            if box.is_empty or schedule.end(box) < _WORTHWHILE:
+                break
+    return box
