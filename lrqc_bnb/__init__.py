@@ -1,5 +1,6 @@
 """Prove how good an AC optimal power flow solution is. These names are the public interface."""
 
+from lrqc_bnb.certificate.verifier import Verdict, verify
 from lrqc_bnb.errors import CaseError, InputError
 from lrqc_bnb.formats import read_case, read_point
 from lrqc_bnb.formats.pyomo_export import to_pyomo
@@ -27,9 +28,11 @@ __all__ = [
     "Search",
     "Settings",
     "Split",
+    "Verdict",
     "read_case",
     "read_point",
     "solve",
     "to_pyomo",
+    "verify",
 ]
 __version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Certificates. `writer` serves the solver; the rest is the verifier, and imports none of it."""

@@ -1,0 +1,93 @@
+"""The variables, each defined as a function of an operating point, and the cost in their terms.
+
+w = vm^2; wr + j wi = W = V[first] conj(V[second]); theta and skew as in a Box; va as in Cycles;
+output = [pg, qg]; square = (output / unit)^2; piece = (the highest cost line) / unit; fill is W
+for two buses that are no pair. Only `weight`, see `hull`, depends on the box as well.
+
+The file chooses the order, the units, the segments and the cliques. Any choice is sound.
+"""
+
+import numpy as np
+
+from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.certificate.balls import Ball
+from lrqc_bnb.certificate.fields import floats, indices, require, whole
+from lrqc_bnb.certificate.physics import Cycles, Ends, output_limits
+from lrqc_bnb.certificate.records import Record
+from lrqc_bnb.model import Network
+
+Group = tuple[Ints, Ints, Floats]  # cliques of one size: buses, parents, scales
+
+_MOST_SEGMENTS = 100
+_MOST_CLIQUE_ROWS = 5_000_000
+
+
+class Layout:
+    def __init__(self, network: Network, hints: Record) -> None:
+        self.network, self.ends, self.cycles = network, Ends(network), Cycles(network)
+        costs, buses, pairs = network.costs, len(network.buses), len(network.pairs)
+        require(costs.quadratic >= 0, "the cost is not convex")
+        self.curved = np.flatnonzero(costs.quadratic)
+        self.pieced, self.piece_of = np.unique(costs.segment_output, return_inverse=True)
+        self.square_unit = floats(hints, "square_unit", self.curved.shape)
+        self.piece_unit = floats(hints, "piece_unit", self.pieced.shape)
+        require(np.r_[self.square_unit, self.piece_unit] > 0, "a unit is not positive")
+        self.segments = whole(hints, "segments", _MOST_SEGMENTS + 1)
+        self.groups = [_group(each, buses) for each in hints["cliques"]]
+        if sum(each.size * each.shape[1] for each, _, _ in self.groups) > _MOST_CLIQUE_ROWS:
+            raise ValueError("the cliques are too large")
+        known = network.pairs.first * buses + network.pairs.second
+        needed = [
+            (each[:, :, None] * buses + each[:, None, :])[each[:, :, None] < each[:, None, :]]
+            for each, _, _ in self.groups
+        ]
+        fill = np.setdiff1d(np.concatenate([known, *needed]), known)
+        self.keys, self.fill = np.r_[known, fill], np.divmod(fill, buses)
+
+        sizes = {
+            **dict.fromkeys(("w", "va", "vm"), buses),
+            **dict.fromkeys(("wr", "wi", "theta", "skew"), pairs),
+            **dict.fromkeys(("fill_wr", "fill_wi"), len(fill)),
+            "output": len(costs.linear),
+            "square": len(self.curved),
+            "piece": len(self.pieced),
+            "weight": pairs * 4 * (self.segments + 2) if self.segments else 0,
+        }
+        self._named, self.count = dict[str, Ints](), 0
+        for name in dict.fromkeys([*hints["variables"], *sizes]):
+            self._named[name] = self.count + np.arange(sizes[name])
+            self.count += sizes[name]
+        self.w1, self.w2 = self["w"][network.pairs.first], self["w"][network.pairs.second]
+        self.of_coordinate = np.r_[self["w"], self["theta"], self["skew"]]
+        self.cost, (self.lo, self.hi) = self._cost(), self._fixed_bounds()
+
+    def __getitem__(self, name: str) -> Ints:
+        return self._named[name]
+
+    def _cost(self) -> Ball:
+        """Without its constant."""
+        costs, cost = self.network.costs, Ball(np.zeros(self.count))
+        curvature = Ball(costs.quadratic[self.curved]) * self.square_unit * self.square_unit
+        cost.mid[self["output"]], cost.mid[self["piece"]] = costs.linear, self.piece_unit
+        cost.mid[self["square"]], cost.rad[self["square"]] = curvature.mid, curvature.rad
+        return cost
+
+    def _fixed_bounds(self) -> tuple[Floats, Floats]:
+        """Those of the outputs, the cost's variables and the weights."""
+        costs, lo, hi = self.network.costs, np.zeros(self.count), np.ones(self.count)
+        lo[self["output"]], hi[self["output"]] = output_limits(self.network, self.ends)
+        reach = Ball(np.maximum(abs(lo), abs(hi))[self["output"]])
+        scaled = reach[self.curved] / self.square_unit
+        hi[self["square"]], hi[self["piece"]] = (scaled * scaled).hi, 0
+        line = reach[costs.segment_output] * abs(costs.segment_slope) + abs(costs.segment_intercept)
+        np.maximum.at(hi, self["piece"][self.piece_of], (line / self.piece_unit[self.piece_of]).hi)
+        lo[self["piece"]] = -hi[self["piece"]]
+        return lo, hi
+
+
+def _group(hints: Record, count: int) -> Group:
+    buses = indices(hints, "buses", (None, None), count)
+    parents = indices(hints, "parents", buses.shape, buses.shape[1])
+    if not buses.size:
+        raise ValueError("a group of cliques is empty")
+    return buses, parents, floats(hints, "scales", buses.shape)

@@ -1,0 +1,210 @@
+"""Replaying a certificate. docs/certificate.md says what is proved and what is trusted."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lrqc_bnb.certificate.deductions import Anchor, Deductions, shrunk
+from lrqc_bnb.certificate.duality import System
+from lrqc_bnb.certificate.fields import Rejected, floats, indices, number, require, whole
+from lrqc_bnb.certificate.physics import Ends, checked_root_box
+from lrqc_bnb.certificate.propagation import propagate
+from lrqc_bnb.certificate.records import Record, read_record, reading
+from lrqc_bnb.files import StrPath
+from lrqc_bnb.model import Box, Network, OperatingPoint
+
+FORMAT_VERSION = 1  # of Verdict.as_dict
+# A claimed cost or bound is confirmed if the verifier's own is within this share of it.
+AGREEMENT = 1e-7
+_SMALLEST_COST = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What the verifier proved itself. A bound is None if there is none, or the claim failed."""
+
+    holds: bool
+    failure: str | None = None  # the first step that does not follow
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    infeasible: bool = False
+    max_violation: float | None = None  # of the point that costs `upper_bound`
+    steps: int
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    @property
+    def gap(self) -> float | None:
+        if self.lower_bound is None or self.upper_bound is None:
+            return None
+        return (self.upper_bound - self.lower_bound) / max(abs(self.upper_bound), _SMALLEST_COST)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, **asdict(self), "gap": self.gap}
+
+
+def verify(network: Network, path: StrPath) -> Verdict:
+    """Check a certificate against a case. A file that cannot be read raises an InputError."""
+    with reading(path, "certificate") as stream, np.errstate(all="ignore"):
+        return _replay(network, stream)
+
+
+def _replay(network: Network, stream: BinaryIO) -> Verdict:
+    record, steps = read_record(stream), 1
+    try:
+        require(record["fingerprint"] == network.fingerprint, "it was written for another case")
+        proof = _Proof(network)
+        while True:
+            record, steps = read_record(stream), steps + 1
+            if record["kind"] == "claim":
+                break
+            _STEPS[record["kind"]](proof, record)
+        if stream.read(1):
+            raise ValueError("data follows the claim")
+        return _judge(network, proof, record, steps)
+    except Rejected as reason:
+        kind = record["kind"] if steps > 1 else "case"
+        place = f", node {record['node']}" if kind in _STEPS and "node" in record else ""
+        return Verdict(holds=False, failure=f"step {steps} ({kind}{place}): {reason}", steps=steps)
+
+
+def _confirms(proven: float, claimed: float) -> bool:
+    return proven >= claimed or proven >= claimed - AGREEMENT * max(abs(claimed), _SMALLEST_COST)
+
+
+def _judge(network: Network, proof: "_Proof", claim: Record, steps: int) -> Verdict:
+    (lower, weakest), upper, violation = proof.lower(), math.inf, None
+    if claim["point"] is not None:
+        sizes = dict(vm=network.buses, va=network.buses, pg=network.gens, qg=network.gens)
+        point = OperatingPoint(*(floats(claim["point"], k, (len(n),)) for k, n in sizes.items()))
+        upper, violation = point.cost(network), point.max_violation(network)
+        require(point.is_feasible(network), f"the incumbent misses a constraint by {violation:.3g}")
+    claimed = number(claim, "upper_bound")
+    agree = _confirms(upper, claimed) and _confirms(claimed, upper)
+    require(agree, f"the incumbent costs {upper:.12g}, not {claimed:.12g}")
+    claimed = number(claim, "lower_bound")
+    require(
+        _confirms(lower, claimed),
+        f"the bound {claimed:.12g} is claimed, but {weakest} has only {lower:.12g}",
+    )
+    lower = min(lower, upper)
+    return Verdict(
+        holds=True,
+        lower_bound=lower if math.isfinite(lower) else None,
+        upper_bound=upper if math.isfinite(upper) else None,
+        infeasible=lower == math.inf,
+        max_violation=violation,
+        steps=steps,
+    )
+
+
+@dataclass
+class _Node:
+    box: Box
+    bound: float  # no feasible point of the box costs less
+
+
+class _Proof:
+    """Every feasible point lies in the box of an open node, or costs at least the floor.
+
+    Each step keeps this true. A node leaves only by giving way to both its halves, or by lowering
+    the floor to its bound, so the leaves cover the root box whatever the file leaves out.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._ends, self._root = network, Ends(network), checked_root_box(network)
+        self._open: dict[int, _Node] = {}
+        self._floor = self._earlier = -math.inf, "a proof with no tree"
+        self._deductions: Deductions | None = None
+        self._anchor: tuple[_Node, Anchor] | None = None
+        self._system: tuple[Box, System] | None = None
+        self._wave: tuple[_Node, Box] | None = None  # the box that the sweeps so far will leave
+
+    def lower(self) -> tuple[float, str]:
+        """The best bound of any tree, and what holds it down."""
+        nodes = ((node.bound, f"node {identity}") for identity, node in self._open.items())
+        return max(min([self._floor, *nodes]), self._earlier, key=lambda each: each[0])
+
+    def layout(self, record: Record) -> None:
+        self._deductions = Deductions(self._network, record)
+        self._anchor = self._system = None
+
+    def tree(self, record: Record) -> None:
+        self._earlier, self._floor, self._open = self.lower(), (math.inf, "nothing"), {}
+        self._add(whole(record, "node"), self._root, -math.inf)
+
+    def propagate(self, record: Record) -> None:
+        node = self._node(record)
+        at = indices(record, "coordinates", (None,), len(node.box.lo))
+        box = shrunk(node.box, at, *(floats(record, side, at.shape) for side in ("lo", "hi")))
+        if not node.box.is_empty:
+            proven = propagate(self._network, self._ends, node.box)
+            holds = (box.lo <= proven.lo) & (box.hi >= proven.hi)
+            require(holds, f"the bounds of coordinate {np.argmin(holds)} do not follow")
+        _shrink(node, box)
+
+    def sweep(self, record: Record) -> None:
+        node = self._node(record)
+        deductions, system = self._rows(node)
+        anchor = self._anchor[1] if self._anchor and self._anchor[0] is node else None
+        box = self._wave[1] if self._wave and self._wave[0] is node else node.box
+        self._wave = node, deductions.sweep(system, anchor, box, record)
+        cut_off = max(number(record, "cutoff"), node.bound)
+        self._floor = min(self._floor, (cut_off, f"a cutoff at node {record['node']}"))
+
+    def bound(self, record: Record) -> None:
+        node, claimed = self._node(record), number(record, "value")
+        deductions, system = self._rows(node)
+        value, anchor = deductions.bound(system, record)
+        require(_confirms(value, claimed), f"its multipliers give {value:.12g}, not {claimed:.12g}")
+        node.bound, self._anchor = max(node.bound, value), (node, anchor)
+
+    def shrink(self, record: Record) -> None:
+        node = self._node(record)
+        if self._wave and self._wave[0] is node:
+            _shrink(node, self._wave[1])
+        self._wave = None
+
+    def branch(self, record: Record) -> None:
+        node = self._node(record)
+        coordinate, at = whole(record, "coordinate", len(node.box.lo)), number(record, "at")
+        require(node.box.lo[coordinate] <= at <= node.box.hi[coordinate], "it splits off the box")
+        del self._open[record["node"]]
+        for side, box in zip(("below", "above"), node.box.split(coordinate, at), strict=True):
+            self._add(whole(record, side), box, node.bound)
+
+    def leaf(self, record: Record) -> None:
+        self._floor = min(self._floor, (self._node(record).bound, f"node {record['node']}"))
+        del self._open[record["node"]]
+
+    def _add(self, identity: int, box: Box, bound: float) -> None:
+        require(identity not in self._open, f"node {identity} is open already")
+        self._open[identity] = _Node(box, math.inf if box.is_empty else bound)
+
+    def _node(self, record: Record) -> _Node:
+        require(whole(record, "node") in self._open, "the node is not open")
+        return self._open[record["node"]]
+
+    def _rows(self, node: _Node) -> tuple[Deductions, System]:
+        if self._deductions is None:
+            raise ValueError("multipliers come before the layout")
+        require(not node.box.is_empty, "the box is empty already")
+        if self._system is None or self._system[0] is not node.box:
+            self._system = node.box, self._deductions.system(node.box)
+        return self._deductions, self._system[1]
+
+
+def _shrink(node: _Node, box: Box) -> None:
+    """A box never grows, so the node's anchor holds it still."""
+    node.box = node.box.intersect(box.lo, box.hi)
+    if node.box.is_empty:
+        node.bound = math.inf
+
+
+_STEPS = {
+    name: getattr(_Proof, name)
+    for name in ("layout", "tree", "propagate", "sweep", "bound", "shrink", "branch", "leaf")
+}

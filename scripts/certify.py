@@ -1,0 +1,60 @@
+"""Solve cases with a certificate, verify each, and print a Markdown table of what it cost.
+
+    python scripts/certify.py pglib_opf_case118_ieee CASES/WB5.m --overhead
+
+Times are CPU seconds with one job. The exit code is 1 if any certificate fails.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from lrqc_bnb.certificate.verifier import verify
+from lrqc_bnb.formats import read_case
+from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.solving import solve
+
+T = TypeVar("T")
+COLUMNS = ("Case", "Status", "Nodes", "Solve, s", "Overhead", "Verify, s", "MB", "Verdict")
+
+
+def timed(function: Callable[[], T]) -> tuple[T, float]:
+    began = time.process_time()
+    return function(), time.process_time() - began
+
+
+def measure(case: str, settings: Settings, path: Path, overhead: bool) -> bool:
+    network = read_case(case)
+    result, solving = timed(lambda: solve(network, settings, certificate=path))
+    verdict, verifying = timed(lambda: verify(network, path))
+    extra = f"{solving / timed(lambda: solve(network, settings))[1] - 1:+.0%}" if overhead else ""
+    outcome = verdict.failure or "holds"
+    if verdict.lower_bound is not None and result.lower_bound:
+        outcome += f", {(verdict.lower_bound - result.lower_bound) / abs(result.lower_bound):+.0e}"
+    size = f"{path.stat().st_size / 1e6:.2f}"
+    cells = network.name, result.status, result.nodes, f"{solving:.1f}", extra, f"{verifying:.2f}"
+    print("|", " | ".join(map(str, (*cells, size, outcome))), "|", flush=True)
+    return verdict.holds
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="+", metavar="CASE", help="files, or PGLib names")
+    parser.add_argument("--time-limit", type=float, metavar="S")
+    parser.add_argument("--overhead", action="store_true", help="also solve with no certificate")
+    args = parser.parse_args()
+    settings = Settings(jobs=1, time_limit=args.time_limit)
+    print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        path = Path(folder, "certificate")
+        return int(not all([measure(case, settings, path, args.overhead) for case in args.cases]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
