@@ -11,7 +11,7 @@ from lrqc_bnb import __version__
 from lrqc_bnb.errors import InputError
 from lrqc_bnb.text import printable
 
-COMMANDS: tuple[str, ...] = ("solve", "info", "export")
+COMMANDS: tuple[str, ...] = ("solve", "verify", "info", "export", "compare", "generate")
 
 BAD_INPUT = 2
 INTERRUPTED = 130

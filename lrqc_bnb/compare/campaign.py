@@ -4,7 +4,8 @@ import signal
 import threading
 import warnings
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from itertools import product
 
@@ -12,7 +13,6 @@ from lrqc_bnb.compare.runs import Job, Run, make_job, perform, source_digest
 from lrqc_bnb.errors import InputError
 from lrqc_bnb.model import Network
 from lrqc_bnb.search.settings import Settings, available_cores
-from lrqc_bnb.strategies.plugins import GuardedRule, GuardedSelector
 
 
 def plan(
@@ -27,10 +27,7 @@ def plan(
     for network in networks:
         if by_name.setdefault(network.name, network).fingerprint != network.fingerprint:
             raise InputError(f"two different cases are named {network.name}; rename one")
-    digests = {
-        (selection, rule): _digest(selection, rule)
-        for selection, rule in product(selections, rules)
-    }
+    digests = {pair: source_digest(*pair) for pair in product(selections, rules)}
     return [
         make_job(
             network,
@@ -39,11 +36,6 @@ def plan(
         )
         for seed, network, (selection, rule) in product(seeds, by_name.values(), digests)
     ]
-
-
-def _digest(selection: str, rule: str) -> str:
-    """Loading both here also finds a wrong name before any run has started."""
-    return source_digest(GuardedSelector(selection, 0), GuardedRule(rule, 0))
 
 
 def carry_out(jobs: Sequence[Job], settings: Settings) -> Generator[Run, None, None]:
@@ -62,9 +54,12 @@ def carry_out(jobs: Sequence[Job], settings: Settings) -> Generator[Run, None, N
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="joblib")  # it warns of work left undone
         parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        with _interrupts_ignored():
+        with _interrupts_ignored() if settings.scheduler is None else nullcontext():
             runs = stack.enter_context(closing(parallel(delayed(perform)(job) for job in jobs)))
-        yield from runs
+        try:
+            yield from runs
+        except BrokenExecutor:
+            raise InputError("a worker died, perhaps for lack of memory; try fewer jobs") from None
 
 
 @contextmanager

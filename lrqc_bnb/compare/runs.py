@@ -1,8 +1,9 @@
 """One run of a comparison: what is asked, and what is measured."""
 
 import hashlib
-import inspect
 import json
+import os
+import sys
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from lrqc_bnb.model import Network
 from lrqc_bnb.search.events import Event
 from lrqc_bnb.search.settings import Settings, relative_gap
 from lrqc_bnb.solving import solve
+from lrqc_bnb.strategies.plugins import GuardedRule, GuardedSelector
 from lrqc_bnb.text import printable
 
 VARIED = ("node_selection", "branching", "seed")
@@ -90,12 +92,19 @@ def shared_settings(settings: Settings) -> dict[str, Any]:
     return {"version": __version__, **shared}
 
 
-def source_digest(*classes: type) -> str:
-    """A digest of the files that define these classes."""
-    digest = hashlib.sha256()
-    for each in classes:
-        digest.update(Path(inspect.getfile(each)).read_bytes())
-    return digest.hexdigest()[:_DIGEST_LENGTH]
+def source_digest(selection: str, rule: str) -> str:
+    """A digest of the files behind "file.py:Class" and "module:Class"; empty for plain names.
+
+    It loads both strategies, and so finds a wrong name before any run has started.
+    """
+    GuardedSelector(selection, 0)
+    GuardedRule(rule, 0)
+    code = b""
+    for source in (selection.rpartition(":")[0], rule.rpartition(":")[0]):
+        path = os.path.expanduser(getattr(sys.modules.get(source), "__file__", None) or source)
+        if os.path.isfile(path):
+            code += Path(path).read_bytes()
+    return hashlib.sha256(code).hexdigest()[:_DIGEST_LENGTH] if code else ""
 
 
 @cache

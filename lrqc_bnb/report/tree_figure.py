@@ -82,7 +82,11 @@ def tree_figure(dots: Sequence[Dot], found: dict[int, float], names: Sequence[st
     depths = [dot.depth for dot in dots]
     top, bottom = min(depths), max(depths)
     margin = 0.5 + 0.03 * (bottom - top)
-    y = {"title": "Depth", "range": [bottom + margin, top - margin], "tickformat": "d"}
+    y: dict[str, object] = {
+        "title": "Depth",
+        "range": [bottom + margin, top - margin],
+        "tickformat": "d",
+    }
     if bottom - top < 8:
         y["dtick"] = 1
     height = min(460, 170 + 40 * (bottom - top))

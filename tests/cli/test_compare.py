@@ -1,0 +1,106 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from lrqc_bnb.cli import main
+from tests.pages import Page
+from tests.searches import small_search
+
+SMALL = "compare --preset research --generate long_ties:4:1 --csv runs.csv"
+PLUG_IN = """
+class Newest(list):
+    push = list.append
+"""
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def compare(words):
+    return main([*SMALL.split(), "--jobs", "1", *words.split()])
+
+
+def rows():
+    return list(csv.DictReader(Path("runs.csv").read_text().splitlines()))
+
+
+def test_a_row_is_the_search_that_solve_makes(capsys):
+    assert compare("--node-selection best-bound,depth-first --report page.html") == 0
+    events, result = small_search()
+    best, deep = rows()
+    assert (int(best["nodes"]), float(best["lower_bound"])) == (result.nodes, result.lower_bound)
+    assert int(best["peak_queue"]) == max(event.open_nodes for event in events)
+    assert 0 < float(best["primal_dual_integral"]) < float(best["seconds"])
+    assert float(deep["upper_bound"]) == pytest.approx(result.upper_bound, rel=1e-4)
+    assert "they prove the same result" in capsys.readouterr().out
+    assert "depth-first" in Page(Path("page.html")).text
+
+
+def test_resuming_repeats_only_an_edited_plug_in(capsys):
+    words = "--node-limit 2 --node-selection best-bound,mine.py:Newest"
+    Path("mine.py").write_text(PLUG_IN)
+    assert compare(words) == 0
+    before = rows()
+    assert compare(words) == 0
+    assert rows() == before
+    Path("mine.py").write_text(PLUG_IN + "    edited = True\n")
+    assert compare(words) == 0
+    assert rows()[0] == before[0] and rows()[1]["seconds"] != before[1]["seconds"]
+    before = rows()
+    assert compare(words + " --gap 0.1") == 2
+    assert "gap 0.0001, now 0.1" in capsys.readouterr().err
+    assert rows() == before
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--node-selection best-bound,nonsense",
+        "--branching missing.py:Rule",
+        "--generate ring:5",
+        "--generate star:5:1",
+        "--seeds 0",
+        "--report runs.csv",
+        "--report no/page.html",
+        "missing.m",
+    ],
+)
+def test_bad_input_gets_one_line_before_any_run(capsys, words):
+    assert compare(words) == 2
+    assert capsys.readouterr().err.count("\n") == 1
+    assert not Path("runs.csv").exists()
+
+
+def test_a_worker_that_dies_gets_one_line(capsys):
+    Path("fatal.py").write_text(f"import os\n{PLUG_IN}    pop = lambda self: os._exit(1)\n")
+    assert compare("--jobs 2 --seeds 2 --node-selection fatal.py:Newest") == 2
+    assert "a worker died" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
+def test_ctrl_c_keeps_whole_runs_and_workers_match_one_process():
+    words = "--node-limit 3 --node-selection random --seeds"
+    command = [sys.executable, "-m", "lrqc_bnb", *f"{SMALL} --jobs 2 {words} 500".split()]
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, env=environment, start_new_session=True
+    ) as process:
+        first = process.stderr.readline()
+        os.killpg(process.pid, signal.SIGINT)
+        assert first.startswith("[1/500]")
+        *progress, last = process.stderr.read().splitlines()
+    assert process.returncode == 130
+    assert last.startswith("Interrupted") and all(line.startswith("[") for line in progress)
+    kept = rows()[0]
+    assert compare(f"{words} {int(kept['seed']) + 1} --restart") == 0
+    assert [rows()[-1][key] for key in ("lower_bound", "solves")] == [
+        kept["lower_bound"],
+        kept["solves"],
+    ]
