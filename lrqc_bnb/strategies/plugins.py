@@ -1,37 +1,121 @@
-"""Loading strategies, and keeping a faulty one from harming the search."""
+"""Keeping a faulty strategy from harming the search.
 
-import heapq
+A user's strategy sees only copies, and nothing that it returns is used unchecked.
+"""
+
+import reprlib
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from lrqc_bnb.arrays import Floats
+from lrqc_bnb.model import Box
 from lrqc_bnb.search.node import Node
+from lrqc_bnb.strategies.loading import Misuse, Plugin, Role
 from lrqc_bnb.strategies.protocols import BranchingContext, Split
+from lrqc_bnb.strategies.rules import RULES
+from lrqc_bnb.strategies.selectors import SELECTORS
+
+_SELECTOR = Role("node selector", SELECTORS, "lrqc_bnb.node_selectors", ("push", "pop"))
+_RULE = Role("branching rule", RULES, "lrqc_bnb.branching_rules", ("choose",))
 
 
 class GuardedSelector:
     """A selector whose `pop` returns exactly a node that was pushed and not yet popped."""
 
     def __init__(self, specification: Any, seed: int) -> None:
-        self._heap: list[tuple[float, int, Node]] = []
+        self._plugin = Plugin(_SELECTOR, specification, seed)
+        self._held: dict[int, tuple[Node, Node]] = {}  # by the copy's identity: it and its original
 
     def push(self, node: Node) -> None:
-        heapq.heappush(self._heap, (node.bound, node.id, node))
+        shown = _shown(self._plugin, node)
+        self._held[id(shown)] = shown, node
+        with self._plugin.blamed("push"):
+            self._plugin.object.push(shown)
 
     def pop(self) -> Node:
-        return heapq.heappop(self._heap)[2]
+        with self._plugin.blamed("pop"):
+            shown = self._plugin.object.pop()
+            if id(shown) in self._held:
+                return self._held.pop(id(shown))[1]
+            if not isinstance(shown, Node):
+                raise Misuse(f"pop returned {reprlib.repr(shown)}, which is not a node")
+            raise Misuse(
+                f"pop returned node {shown.id}, which it has returned before, or has made itself, "
+                "or has kept from an earlier use"
+            )
 
 
 class GuardedRule:
     """A branching rule whose `choose` returns a split strictly inside the node's box."""
 
     def __init__(self, specification: Any, seed: int) -> None:
-        pass
+        self._plugin = Plugin(_RULE, specification, seed)
 
     def choose(self, node: Node, context: BranchingContext) -> Split:
-        width = node.box.width[context.candidates]
-        weight = 1.0 if node.violations is None else node.violations[context.candidates] + 1e-9
-        return context.split(int(context.candidates[np.argmax(weight * width)]))
+        with self._plugin.blamed("choose"):
+            shown = _shown(self._plugin, node)
+            answer = self._plugin.object.choose(shown, _CheckedContext(node, context))
+            return _checked_split(answer, node, context)
 
     def observe(self, node: Node) -> None:
-        pass
+        with self._plugin.blamed("observe"):
+            if hasattr(self._plugin.object, "observe"):
+                self._plugin.object.observe(_shown(self._plugin, node))
+
+
+class _CheckedContext:
+    def __init__(self, node: Node, context: BranchingContext) -> None:
+        self.__node, self.__context = node, context
+        self.candidates, self.cutoff = _frozen(context.candidates), context.cutoff
+
+    def split(self, coordinate: int) -> Split:
+        return self.__context.split(_checked_coordinate(coordinate, self.__context))
+
+    def probe(self, splits: Sequence[Split]) -> Floats:
+        if isinstance(splits, Split):
+            raise Misuse("probe takes a list of splits, not a single one")
+        checked = [_checked_split(split, self.__node, self.__context) for split in splits]
+        return self.__context.probe(checked)
+
+
+def _checked_coordinate(answer: Any, context: BranchingContext) -> int:
+    if not isinstance(answer, Integral) or isinstance(answer, bool):
+        raise Misuse(f"{reprlib.repr(answer)} is not a coordinate, which is a whole number")
+    if (coordinate := int(answer)) not in context.candidates:
+        raise Misuse(f"coordinate {coordinate} is not among context.candidates")
+    return coordinate
+
+
+def _checked_split(answer: Any, node: Node, context: BranchingContext) -> Split:
+    if not (isinstance(answer, tuple) and len(answer) == 2):
+        return context.split(_checked_coordinate(answer, context))
+    coordinate, at = _checked_coordinate(answer[0], context), answer[1]
+    lo, hi = float(node.box.lo[coordinate]), float(node.box.hi[coordinate])
+    if not (isinstance(at, Real) and lo < (at := float(at)) < hi):
+        raise Misuse(
+            f"cannot split coordinate {coordinate} at {reprlib.repr(at)}, "
+            f"which is not strictly between {lo} and {hi}"
+        )
+    return Split(coordinate, at)
+
+
+def _shown(plugin: Plugin, node: Node) -> Node:
+    """The node itself for a built-in strategy; for any other, one that shares nothing with it."""
+    if plugin.is_built_in:
+        return node
+    return replace(
+        node,
+        box=Box(_frozen(node.box.lo), _frozen(node.box.hi), node.box.buses),
+        branch=node.branch and replace(node.branch),
+        relaxed=None if node.relaxed is None else _frozen(node.relaxed),
+        violations=None if node.violations is None else _frozen(node.violations),
+    )
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    """A copy on immutable memory, which cannot be made writeable again."""
+    return np.frombuffer(array.tobytes(), array.dtype)

@@ -1,0 +1,168 @@
+"""The built-in branching rules.
+
+Each ranks a coordinate by its width times a factor between positive limits, or probes only
+coordinates that rank near the top. So no coordinate stays wide while others shrink to points.
+"""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import numpy as np
+
+from lrqc_bnb._t import T
+from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.model import Box
+from lrqc_bnb.search.node import Node
+from lrqc_bnb.strategies.protocols import BranchingContext
+
+# What a unit of width counts for in a voltage (p.u.), an angle (radians) and a skew.
+_KIND_WEIGHTS = np.array([1.0, T("wt", 0.2), T("ws", 0.5)])
+# A coordinate without violation still counts this share of the most violated one.
+_LEAST_VIOLATION = 0.01
+# A child that closes none of its gap still counts as closing this share.
+_LEAST_GAIN = T("lgain", 0.02)
+# While there is no incumbent, the gap is taken to be this share of the bound.
+_ASSUMED_GAP = 0.1
+# Probing covers this many coordinates at most, none with less than this share of the best score.
+_PROBES, _LEAST_SCORE = 4, 0.1
+# Pseudo-costs are trusted once they rest on this many children.
+_RELIABLE = 4
+
+
+def _kinds(box: Box) -> Ints:
+    return np.repeat(np.arange(3), [box.buses, box.pairs, box.pairs])
+
+
+def _sizes(box: Box) -> Floats:
+    """The widths, on a scale that the three kinds of coordinate share."""
+    return box.width * _KIND_WEIGHTS[_kinds(box)]
+
+
+def _violated_sizes(node: Node, power: float = 1.0) -> Floats:
+    if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
+        return _sizes(node.box)
+    return _sizes(node.box) * (node.violations / worst + _LEAST_VIOLATION) ** power
+
+
+def _best(scores: Floats, coordinates: Ints) -> int:
+    return int(coordinates[np.argmax(scores[coordinates])])
+
+
+def _shortlist(scores: Floats, candidates: Ints) -> Ints:
+    best = candidates[np.argsort(-scores[candidates], kind="stable")[:_PROBES]]
+    return best[scores[best] >= _LEAST_SCORE * scores[best[0]]]
+
+
+def _share_closed(before: float, after: float, cutoff: float) -> float:
+    """How much of the way from a parent's bound to the cutoff a child's bound has come."""
+    if after >= cutoff:
+        return 1.0
+    if before == -math.inf:
+        return _LEAST_GAIN
+    gap = cutoff - before if cutoff < math.inf else _ASSUMED_GAP * (abs(before) or 1.0)
+    return min(max((after - before) / gap, _LEAST_GAIN), 1.0)
+
+
+def _probe(node: Node, context: BranchingContext, coordinates: Ints) -> Floats:
+    """(coordinates, 2): the share of the gap that each child would close."""
+    bounds = context.probe([context.split(each) for each in coordinates.tolist()])
+    shares = [_share_closed(node.bound, bound, context.cutoff) for bound in bounds.flat]
+    return np.reshape(shares, (-1, 2))
+
+
+class Widest:
+    def choose(self, node: Node, context: BranchingContext) -> int:
+        return _best(_sizes(node.box), context.candidates)
+
+
+class MostViolated:
+    """The largest product of violation and width."""
+
+    def choose(self, node: Node, context: BranchingContext) -> int:
+        return _best(_violated_sizes(node), context.candidates)
+
+
+class Strong:
+    """Bounds both children of the most violated coordinates, and takes the best product of gains."""
+
+    def choose(self, node: Node, context: BranchingContext) -> int:
+        shortlist = _shortlist(_violated_sizes(node), context.candidates)
+        if len(shortlist) == 1:
+            return int(shortlist[0])
+        return int(shortlist[np.argmax(_probe(node, context, shortlist).prod(axis=1))])
+
+
+class _Gains:
+    """The mean share of the gap that splitting each coordinate has closed."""
+
+    def __init__(self, box: Box) -> None:
+        self._kinds = _kinds(box)
+        self._total, self.count = np.zeros(len(box.lo)), np.zeros(len(box.lo))
+
+    def record(self, coordinate: int, share: float) -> None:
+        self._total[coordinate] += share
+        self.count[coordinate] += 1
+
+    def means(self) -> Floats:
+        """A coordinate with few records leans on its kind, and a kind on all records."""
+        weight = T("pw", 2)
+        overall = (self._total.sum() + 1) / (self.count.sum() + 1)
+        total, count = (np.bincount(self._kinds, each) for each in (self._total, self.count))
+        of_kind = (total + weight * overall) / (count + weight)
+        return (self._total + weight * of_kind[self._kinds]) / (self.count + weight)
+
+
+class PseudoCost:
+    """Weighs width and violation by what splitting the coordinate has gained so far.
+
+    It learns from processed children, so a gain includes what tightening made of the split.
+    """
+
+    def __init__(self) -> None:
+        self._gains: _Gains | None = None
+        self._cutoff = math.inf
+
+    def observe(self, node: Node) -> None:
+        if node.branch is not None:
+            bound = node.bound
+            before = bound - node.gain if math.isfinite(bound) else -math.inf
+            share = _share_closed(before, bound, self._cutoff)
+            self._gains_for(node).record(node.branch.coordinate, share)
+
+    def choose(self, node: Node, context: BranchingContext) -> int:
+        self._cutoff = context.cutoff
+        return _best(self._scores(node), context.candidates)
+
+    def _scores(self, node: Node) -> Floats:
+        return _violated_sizes(node, T("bv", 0.5)) * self._gains_for(node).means() ** T("bl", 1)
+
+    def _gains_for(self, node: Node) -> _Gains:
+        self._gains = self._gains or _Gains(node.box)
+        return self._gains
+
+
+class Reliability(PseudoCost):
+    """Pseudo-costs, after probing the best coordinates that have too few records."""
+
+    def choose(self, node: Node, context: BranchingContext) -> int:
+        gains, shortlist = self._gains_for(node), _shortlist(self._scores(node), context.candidates)
+        unreliable = shortlist[gains.count[shortlist] < _RELIABLE]
+        if len(unreliable):
+            for coordinate, shares in zip(
+                unreliable, _probe(node, context, unreliable), strict=True
+            ):
+                for share in shares:
+                    gains.record(coordinate, share)
+        return super().choose(node, context)
+
+
+RULES: Mapping[str, type] = MappingProxyType(
+    {
+        "widest": Widest,
+        "most-violated": MostViolated,
+        "pseudo-cost": PseudoCost,
+        "strong": Strong,
+        "reliability": Reliability,
+    }
+)
