@@ -1,9 +1,9 @@
 """One run of a comparison: what is asked, and what is measured."""
 
 import hashlib
+import inspect
 import json
-import os
-import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -93,17 +93,16 @@ def shared_settings(settings: Settings) -> dict[str, Any]:
 
 
 def source_digest(selection: str, rule: str) -> str:
-    """A digest of the files behind "file.py:Class" and "module:Class"; empty for plain names.
+    """A digest of the files that define the strategy's plug-ins; empty if it has none.
 
-    It loads both strategies, and so finds a wrong name before any run has started.
+    It loads them, and so finds a wrong name before any run has started.
     """
-    GuardedSelector(selection, 0)
-    GuardedRule(rule, 0)
+    plugins = GuardedSelector(selection, 0)._plugin, GuardedRule(rule, 0)._plugin
     code = b""
-    for source in (selection.rpartition(":")[0], rule.rpartition(":")[0]):
-        path = os.path.expanduser(getattr(sys.modules.get(source), "__file__", None) or source)
-        if os.path.isfile(path):
-            code += Path(path).read_bytes()
+    for plugin in plugins:
+        if not plugin.is_built_in:
+            with suppress(TypeError, OSError):  # a class may have no file
+                code += Path(inspect.getfile(type(plugin.object))).read_bytes()
     return hashlib.sha256(code).hexdigest()[:_DIGEST_LENGTH] if code else ""
 
 

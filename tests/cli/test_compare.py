@@ -44,7 +44,7 @@ def test_a_row_is_the_search_that_solve_makes(capsys):
 
 
 def test_resuming_repeats_only_an_edited_plug_in(capsys):
-    words = "--node-limit 2 --node-selection best-bound,mine.py:Newest"
+    words = "--node-limit 2 --node-selection best-bound,mine.py"
     Path("mine.py").write_text(PLUG_IN)
     assert compare(words) == 0
     before = rows()
@@ -76,6 +76,17 @@ def test_bad_input_gets_one_line_before_any_run(capsys, words):
     assert compare(words) == 2
     assert capsys.readouterr().err.count("\n") == 1
     assert not Path("runs.csv").exists()
+
+
+def test_a_cluster_gives_the_rows_of_one_process():
+    distributed = pytest.importorskip("distributed")
+    words = "--node-limit 3 --node-selection best-bound,depth-first --restart"
+    quiet = {"dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **quiet) as c:
+        assert compare(f"{words} --scheduler {c.scheduler_address}") == 0
+    remote = [(row["lower_bound"], row["solves"]) for row in rows()]
+    assert compare(words) == 0
+    assert remote == [(row["lower_bound"], row["solves"]) for row in rows()]
 
 
 def test_a_worker_that_dies_gets_one_line(capsys):
