@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from lrqc_bnb.envelopes.arc import fewest_segments
 from lrqc_bnb.model import Network
 from lrqc_bnb.relaxations.chordal import Clique
@@ -13,9 +15,14 @@ from lrqc_bnb.relaxations.cycles import Cycles
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.magnitudes import Magnitudes
 from lrqc_bnb.relaxations.pair_cone import PairCone
+from lrqc_bnb.relaxations.rectangles import RectangleHull
 from lrqc_bnb.relaxations.relaxation import FamilyMaker, Relaxation
+from lrqc_bnb.relaxations.rotation import shifts
+from lrqc_bnb.relaxations.trigonometry import HullPhasor, Phasor, QcEnvelopes, TangentEnvelopes
 
 RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "sdp")
+# RQC has no other link between theta and W, so it cannot do without tangents.
+_RQC_TANGENTS = 3
 
 
 @dataclass(frozen=True)
@@ -30,17 +37,41 @@ class Recipe:
     cliques: Sequence[Clique] = ()
 
 
-def build(network: Network, recipe: Recipe) -> Relaxation:
-    half = (network.pairs.hi - network.pairs.lo) / 2
-    hull = partial(ArcHull, segments=max(recipe.segments, fewest_segments(half)))
-    named: dict[str, list[FamilyMaker]] = {
-        "soc": [PairCone],
-        "sdp": [PairCone],
-        "lrqc": [PairCone, Cycles, Magnitudes, hull],
-    }
-    families = named[recipe.name]
+def build(network: Network, recipe: Recipe, extra: Sequence[FamilyMaker] = ()) -> Relaxation:
+    """The recipe's relaxation, with any `extra` families last."""
+    families = [PairCone, *_OWN_FAMILIES[recipe.name](network, recipe)]
     if recipe.cuts:
         families += [Cycles, Wedge, LiftedCuts, SkewCuts, CurrentCuts]
     if recipe.cliques:
         families.append(partial(Cliques, cliques=recipe.cliques))
-    return Relaxation(network, list(dict.fromkeys(families)))
+    return Relaxation(network, list(dict.fromkeys([*families, *extra])))
+
+
+def _jabr(network: Network, recipe: Recipe) -> list[FamilyMaker]:
+    return []
+
+
+def _qc(network: Network, recipe: Recipe) -> list[FamilyMaker]:
+    hull = partial(RectangleHull, shifts=np.zeros((len(network.pairs), 1)))
+    return [Cycles, Magnitudes, Phasor, hull, QcEnvelopes]
+
+
+def _rqc(network: Network, recipe: Recipe) -> list[FamilyMaker]:
+    """The flows at a pair's two ends have the arguments theta - shift and theta + shift."""
+    count = recipe.tangents or _RQC_TANGENTS
+    both = np.outer(shifts(network, recipe.rotation, count, per_bus=False), [1, -1])
+    envelopes = partial(TangentEnvelopes, shifts=both, count=count)
+    return [Cycles, Magnitudes, Phasor, partial(RectangleHull, shifts=both), envelopes]
+
+
+def _lrqc(network: Network, recipe: Recipe) -> list[FamilyMaker]:
+    half = (network.pairs.hi - network.pairs.lo) / 2
+    hull = partial(ArcHull, segments=max(recipe.segments, fewest_segments(half)))
+    if not recipe.tangents:
+        return [Cycles, Magnitudes, hull]
+    shift = shifts(network, recipe.rotation, recipe.tangents, per_bus=True)
+    envelopes = partial(TangentEnvelopes, shifts=shift[:, None], count=recipe.tangents)
+    return [Cycles, Magnitudes, hull, Phasor, HullPhasor, envelopes]
+
+
+_OWN_FAMILIES = {"soc": _jabr, "qc": _qc, "rqc": _rqc, "lrqc": _lrqc, "sdp": _jabr}
