@@ -53,7 +53,8 @@ def main() -> int:
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         path = Path(folder, "certificate")
-        return int(not all([measure(case, settings, path, args.overhead) for case in args.cases]))
+        held = [measure(case, settings, path, args.overhead) for case in args.cases]
+    return 0 if all(held) else 1
 
 
 if __name__ == "__main__":

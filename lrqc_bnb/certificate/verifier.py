@@ -19,6 +19,7 @@ FORMAT_VERSION = 1  # of Verdict.as_dict
 # A claimed cost or bound is confirmed if the verifier's own is within this share of it.
 AGREEMENT = 1e-7
 _SMALLEST_COST = 0.01
+_LARGEST_ANGLE = 1e6  # beyond this, differences of angles lose too many digits to be checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +79,12 @@ def _confirms(proven: float, claimed: float) -> bool:
 def _judge(network: Network, proof: "_Proof", claim: Record, steps: int) -> Verdict:
     (lower, weakest), upper, violation = proof.lower(), math.inf, None
     if claim["point"] is not None:
-        sizes = dict(vm=network.buses, va=network.buses, pg=network.gens, qg=network.gens)
-        point = OperatingPoint(*(floats(claim["point"], k, (len(n),)) for k, n in sizes.items()))
+        point = OperatingPoint(
+            vm=floats(claim["point"], "vm", (len(network.buses),)),
+            va=floats(claim["point"], "va", (len(network.buses),), _LARGEST_ANGLE),
+            pg=floats(claim["point"], "pg", (len(network.gens),)),
+            qg=floats(claim["point"], "qg", (len(network.gens),)),
+        )
         upper, violation = point.cost(network), point.max_violation(network)
         require(point.is_feasible(network), f"the incumbent misses a constraint by {violation:.3g}")
     claimed = number(claim, "upper_bound")

@@ -52,7 +52,7 @@ class Proof:
 
     def describe(self, relaxation: Relaxation) -> None:
         """Say which rows the multipliers from here on belong to."""
-        self.append(pack(_layout(relaxation)))
+        self.append(pack(layout_record(relaxation)))
 
     def record(self, event: Event) -> None:
         records: list[Record] = [record for step in event.steps for record in _records(step)]
@@ -78,7 +78,7 @@ class Proof:
             stream.write(pack({"kind": "claim", **bounds, "point": point}))
 
 
-def _layout(relaxation: Relaxation) -> Record:
+def layout_record(relaxation: Relaxation) -> Record:
     families = relaxation.families
     groups = [group for f in families if isinstance(f, Cliques) for group in f.groups]
     with np.errstate(all="ignore"):  # the root box may be empty; only the names are wanted
