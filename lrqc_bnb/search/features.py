@@ -1,13 +1,30 @@
 """What a relaxed point says about where the relaxation is weak."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.search.node import Node
 
 
-def relaxed_coordinates(relaxation: Relaxation, box: Box, x: Floats) -> Floats:
+def described(relaxation: Relaxation, node: Node, x: Floats) -> Node:
+    """The node with the features of its relaxed point x.
+
+    The estimate raises the bound by the share of the load that the relaxation's errors amount to.
+    """
+    network = relaxation.network
+    relaxed = _coordinates(relaxation, node.box, x)
+    errors = _violations(relaxation, relaxed, x)
+    share = errors[: node.box.buses].sum() / 2 / max(abs(network.buses.pd).sum(), 0.1)
+    estimate = node.bound + share * abs(node.bound - network.costs.constant)
+    estimate = estimate if np.isfinite(estimate) else node.bound
+    return replace(node, relaxed=relaxed, violations=errors, estimate=float(estimate))
+
+
+def _coordinates(relaxation: Relaxation, box: Box, x: Floats) -> Floats:
     """The voltages, angles and skews that w and W stand for, moved into the box."""
     v, middle = relaxation.variables, (box.theta_lo + box.theta_hi) / 2
     theta = middle + np.angle((x[v.wr] + 1j * x[v.wi]) * np.exp(-1j * middle))
@@ -15,7 +32,7 @@ def relaxed_coordinates(relaxation: Relaxation, box: Box, x: Floats) -> Floats:
     return np.concatenate([np.sqrt(abs(x[v.w])), theta, skew]).clip(box.lo, box.hi)
 
 
-def violations(relaxation: Relaxation, relaxed: Floats, x: Floats) -> Floats:
+def _violations(relaxation: Relaxation, relaxed: Floats, x: Floats) -> Floats:
     """Per coordinate, the power by which its pair's flow is wrong; for a bus, over its pairs.
 
     A pair is wrong if |W| falls short of V1 V2, or if the angles round its cycle do not close.

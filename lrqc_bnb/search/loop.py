@@ -170,14 +170,14 @@ class Search:
     def _apply(self, progress: Progress, share: float) -> Event:
         state, node = self._state, progress.node
         state.put(node)
-        state.floor = min(state.floor, progress.floor)
+        state.floor = min(state.floor, progress.deduced.floor)
         if node.parent is None:
-            state.root_cutoff = min(state.root_cutoff, progress.floor)
-        state.solves += progress.solves
+            state.root_cutoff = min(state.root_cutoff, progress.deduced.floor)
+        state.solves += progress.deduced.solves
         state.seconds[progress.phase] += share * progress.seconds
         better = progress.point is not None and self._offer(progress.point)
         return self._event(
-            "incumbent" if better else "progress", node, progress.phase, steps=progress.steps
+            "incumbent" if better else "progress", node, progress.phase, steps=progress.deduced.steps
         )
 
     def _offer(self, point: OperatingPoint) -> bool:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb._t import T
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.duality import dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint
-from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.search.toolkit import Toolkit
 from lrqc_bnb.tightening.obbt import SweepResult, SweepTask, run_sweep
@@ -28,7 +28,7 @@ class BoundTask:
     program: ConicProgram
     known: float  # a bound that holds already
     cutoff: float
-    cliques: bool = True
+    part: tuple[Ints, Ints] | None = None  # the rows and columns to solve, if not all
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +42,24 @@ class Relaxed:
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
     program, scale = task.program, _scale(toolkit, task)
-    unit = scale / max(1, len(toolkit.network.buses) / T('bu', _BUSES_PER_UNIT_COST))
-    linear = [block.cone is not Cone.HERMITIAN or task.cliques for block in program.blocks]
-    rows = np.flatnonzero(np.repeat(linear, [block.rows for block in program.blocks]))
-    part = program if task.cliques else program.part(rows, np.arange(len(program.cost)))
+    unit = scale / max(1, len(toolkit.network.buses) / _BUSES_PER_UNIT_COST)
+    rows, columns = task.part or (slice(None), slice(None))
+    part = program if task.part is None else program.part(*task.part)
     best = Relaxed(-np.inf, np.zeros(len(program.offset)), None)
     for careful in (False, True):
-        solver = InteriorPoint(
-            part, _TOLERANCE, toolkit.stop, iterations=_ITERATIONS, careful=careful
-        )
-        solution, z = solver.minimise(program.cost / unit), np.zeros(len(program.offset))
-        z[rows] = solution.z * unit
+        solver = InteriorPoint(part, _TOLERANCE, toolkit.stop, iterations=_ITERATIONS, careful=careful)
+        solution = solver.minimise(part.cost / unit)
+        x, z = program.lo.copy(), np.zeros(len(program.offset))
+        x[columns], z[rows] = np.nan if solution.x is None else solution.x, solution.z * unit
         proven = dual_bound(program, program.cost, z)
-        value = proven.value + program.constant
-        if T('v',0)>1: print('        bound',careful,solution.iterations,solution.converged,f'{value/task.cutoff:.6f}',solution.x is not None and f'{(program.cost@solution.x+program.constant)/task.cutoff:.6f}')
+        value, lost = proven.value + program.constant, abs(program.cost @ x - proven.value)
+        if T('v',0)>1: print('        bound',careful,solution.iterations,solution.converged,f'{value/task.cutoff:.6f} {lost/scale:.1e}', flush=True)
         if value > best.value:
-            best = Relaxed(value, proven.z, solution.x)
+            best = Relaxed(value, proven.z, None if solution.x is None else x)
         if value >= task.cutoff or toolkit.stop():
             break
-        if solution.x is not None and solution.converged:
-            lost = abs(program.cost @ solution.x - proven.value)
-            if lost <= _ACCEPTABLE_LOSS * min(task.cutoff - value, 0.01 * scale):
-                break
+        if solution.converged and lost <= _ACCEPTABLE_LOSS * min(task.cutoff - value, scale / 100):
+            break
     return best
 
 

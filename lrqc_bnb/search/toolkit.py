@@ -2,32 +2,39 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from lrqc_bnb._t import T
 from lrqc_bnb.model import Network
 from lrqc_bnb.primal import LocalSolver
-from lrqc_bnb.relaxations.chordal import capped, maximal_cliques
+from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.tightening.subproblem import Subproblems
 
-# From this many buses up, the first bound is LRQC's alone, since the cliques take far longer.
-LARGE = 500
+# Cliques whose sizes' sixth powers add up to this take over a second a solve.
+_COSTLY = T("costly", 2e6)
+
+
+def _are_costly(cliques: Sequence[Clique]) -> bool:
+    return sum(len(clique) ** 6 for clique in cliques) > _COSTLY
 
 
 def recipe_for(network: Network, settings: Settings) -> Recipe:
-    """Beside the cliques, more segments buy little and cost much; alone, LRQC wants five."""
+    """Solved beside the cliques, more than two segments buy little; alone, LRQC wants five."""
     psd = settings.psd or settings.relaxation == "sdp"
+    cliques = capped(maximal_cliques(network), settings.max_clique) if psd else []
     return Recipe(
         name=settings.relaxation,
-        segments=settings.segments or (2 if psd and len(network.buses) < LARGE else 5),
+        segments=settings.segments or (2 if cliques and not _are_costly(cliques) else 5),
         tangents=settings.tangents,
         rotation=settings.rotation,
         cuts=settings.cuts,
-        cliques=capped(maximal_cliques(network), settings.max_clique) if psd else (),
+        cliques=cliques,
     )
 
 
@@ -50,6 +57,10 @@ class Toolkit:
 
     def stop(self) -> bool:
         return self.interrupted or time.time() >= self.deadline
+
+    @cached_property
+    def costly_cliques(self) -> bool:
+        return _are_costly(self.recipe.cliques)
 
     @cached_property
     def relaxation(self) -> Relaxation:

@@ -1,5 +1,6 @@
 """Which bounds to tighten next, and how hard to try."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.relaxations.chordal import Clique
 from lrqc_bnb.tightening.subproblem import Target
 
 # A bound that a known point of the relaxation is this near to, as a share of the width, stays.
@@ -23,11 +25,30 @@ class Effort:
     buses: int  # the size of the neighbourhood round each
     exact: bool = False  # whether subproblems hold whole cliques rather than their slices
 
-    def widened(self, network: Network, may_be_exact: bool) -> "Effort | None":
-        """The next effort to try when this one stops paying."""
-        if self.pairs < len(network.pairs) or self.buses < len(network.buses):
-            return replace(self, pairs=int(T("grow", 2) * self.pairs), buses=2 * self.buses)
-        return replace(self, exact=True) if may_be_exact and not self.exact else None
+    @staticmethod
+    def first(root: bool) -> "Effort":
+        return Effort(T("p0", 6) if root else T("pn", 6), T("nb", 128))
+
+    @property
+    def wave(self) -> int:
+        """The pairs that share one set of envelopes. Fresher ones save rounds but cost assembly."""
+        return max(T("wave", 2), self.pairs // T("waves", 6))
+
+
+def next_effort(
+    effort: Effort, gain: float, shrink: float, network: Network, cliques: Sequence[Clique], root: bool
+) -> Effort | None:
+    """What to do after a round that closed the share `gain` of the gap and took the share `shrink`
+    off its coordinates: the same again, more, or nothing, so that the node is branched on."""
+    if not root:
+        return effort if gain >= T("ng", 0.2) or shrink >= T("ns", 0.3) else None
+    if effort.pairs < len(network.pairs) or effort.buses < len(network.buses):
+        wider = Effort(2 * effort.pairs, 2 * effort.buses)
+    elif not effort.exact and 0 < max(map(len, cliques), default=0) <= T("ex", 8):
+        wider = replace(effort, exact=True)
+    else:
+        return effort if gain >= T("lg", 0.05) or shrink >= T("ls", 0.05) else None
+    return effort if gain >= T("g", 0.25) or shrink >= T("s", 0.5) else wider
 
 
 class Schedule:

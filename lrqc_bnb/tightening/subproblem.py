@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,12 +14,13 @@ from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.conic.slices import sliced
-from lrqc_bnb.model import Box
+from lrqc_bnb.model import Box, root_box
 from lrqc_bnb.relaxations.relaxation import Relaxation
 
-# With the cuts, these variables carry nearly all of a narrow pair's strength at half the cost.
-_ESSENTIAL = (
-    *("w", "wr", "wi", "theta", "skew", "va", "fill_wr", "fill_wi"),
+# The variables that mean the same in every box. With the cuts, all of them but vm carry nearly
+# all of a narrow pair's strength at half the cost.
+_LASTING = (
+    *("w", "wr", "wi", "theta", "skew", "va", "vm", "fill_wr", "fill_wi"),
     *("output", "square", "piece"),
 )
 # Above this angle width (rad) the wedge is much weaker than the hull, and past pi it is useless.
@@ -40,6 +42,41 @@ class Anchor:
     x: Floats | None
     z: Floats  # in the dual cone
 
+    @cached_property
+    def reduced_cost(self) -> Floats:
+        return self.program.cost - self.program.transpose @ self.z
+
+    @cached_property
+    def bound(self) -> float:
+        """The dual bound, with twice the margin for rounding: a cutoff row takes sums apart."""
+        program = self.program
+        value = least(self.reduced_cost, program.lo, program.hi) - self.z @ program.offset
+        sizes = abs(program.cost) @ program.reach + abs(program.constant)
+        return value + program.constant - 2 * (rounding(program, self.z) + ROUNDING_MARGIN * sizes)
+
+    @cached_property
+    def idle(self) -> Bools:
+        """Marks the rows of lightly loaded flow limits."""
+        idle = np.zeros(len(self.z), dtype=bool)
+        spans = {block.name: span for block, span in self.program.spans}
+        if self.x is not None and (span := spans.get("flow_limit")):
+            rate, p, q = self.program.slack(self.x)[span].reshape(-1, 3).T
+            idle[span] = np.repeat(np.hypot(p, q) < _LOADED * rate, 3)
+        return idle
+
+    def cutoff_row(self, rows: Ints, columns: Ints, cutoff: float) -> tuple[Floats, float]:
+        """A row on some columns that holds at every point that costs at most the cutoff.
+
+        There z @ slack >= 0 over all rows but those kept, so the cost less that sum is at most the
+        cutoff too; the other columns are then minimised out. This prices what a subproblem leaves
+        out, so that it keeps the anchor's bound. It is computed as the bound less the kept terms.
+        """
+        if cutoff == np.inf:
+            return np.zeros(len(columns)), 1.0
+        part, z, r = self.program.part(rows, columns), self.z[rows], self.reduced_cost[columns]
+        room = cutoff - self.bound + ROUNDING_MARGIN * abs(cutoff)
+        return -r - z @ part.matrix, room + least(r, part.lo, part.hi) - z @ part.offset
+
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
@@ -56,17 +93,26 @@ class Subproblem:
 
 
 class Subproblems:
-    """Cuts subproblems out of a relaxation's programs."""
+    """Cuts parts out of a relaxation's programs, at a cost that follows the size of the part."""
 
     def __init__(self, relaxation: Relaxation, has_cuts: bool) -> None:
-        self._variables, self._pairs = relaxation.variables, relaxation.network.pairs
-        self._homes = self._variables.homes()
-        self._essential = np.full(self._variables.count, not has_cuts)
-        for name in _ESSENTIAL:
-            self._essential[self._variables.named.get(name, [])] = True
-        self._graph = nx.empty_graph(len(relaxation.network.buses))
+        network, v = relaxation.network, relaxation.variables
+        self._variables, self._pairs, self._homes = v, network.pairs, v.homes()
+        self._lasting = np.zeros(v.count, dtype=bool)
+        for name in _LASTING:
+            self._lasting[v.named.get(name, [])] = True
+        self._essential = self._lasting | (not has_cuts)
+        self._essential[v.named.get("vm", [])] = not has_cuts
+        self._graph = nx.empty_graph(len(network.buses))
         edges = zip(self._pairs.first.tolist(), self._pairs.second.tolist(), strict=True)
         self._graph.add_edges_from(edges)
+        # Which cone uses which variable is the same in every box.
+        program = relaxation.program(root_box(network))
+        entries, self._cone_of_row = program.matrix.tocoo(), program.cone_of_row
+        places = entries.col, self._cone_of_row[entries.row]
+        shape = v.count, self._cone_of_row[-1] + 1
+        self._cones_using = sparse.csr_array((np.ones(entries.nnz), places), shape=shape)
+        self._uses = np.bincount(self._cones_using.indices, minlength=shape[1])
 
     def neighbourhood(self, pair: int, size: int) -> Bools:
         """Marks about `size` buses nearest to a pair."""
@@ -88,56 +134,37 @@ class Subproblems:
         exact: bool,
     ) -> Subproblem:
         """The subproblem on some buses, for tightening some bounds of the program's box."""
-        allowed = self._allowed(box, buses, [target.coordinate for target in targets])
-        kept = _whole_cones(program, allowed) & ~_idle_limits(anchor)
-        rows, columns = np.flatnonzero(kept), np.flatnonzero(allowed)
-        values, offset = _cutoff_row(anchor, kept, allowed, cutoff)
+        allowed, v = self._allowed(box, buses), self._variables
+        allowed[v.skew] = False  # its rows do little but define it
+        allowed[v.of_coordinate[[target.coordinate for target in targets]]] = True
+        columns = np.flatnonzero(allowed)
+        rows = np.flatnonzero(self._rows_within(columns) & ~anchor.idle)
+        values, offset = anchor.cutoff_row(rows, columns, cutoff)
+        # A weight means something else in the anchor's box. All its rows are kept, so its
+        # coefficient is mere rounding, and it is minimised out like a column left out.
+        passing = ~self._lasting[columns]
+        lo, hi = anchor.program.lo[columns[passing]], anchor.program.hi[columns[passing]]
+        offset -= least(-values[passing], lo, hi)
+        values[passing] = 0
         scale = 1 / max(abs(values).max(), abs(offset), 1e-12)
         part = program.part(rows, columns).with_row("cutoff", scale * values, scale * offset)
         seed = np.append(anchor.z[rows], 0.0)
         solved, mapping = (part, None) if exact else sliced(part, seed)
         return Subproblem(part, rows, columns, cutoff, scale, seed, solved, mapping)
 
-    def _allowed(self, box: Box, buses: Bools, coordinates: list[int]) -> Bools:
-        v, wide = self._variables, box.theta_hi - box.theta_lo > _WIDE
+    def without_hull(self, box: Box) -> tuple[Ints, Ints]:
+        """The rows and columns that are left when the narrow pairs rely on the cuts."""
+        columns = np.flatnonzero(self._allowed(box, np.ones(box.buses, dtype=bool)))
+        return np.flatnonzero(self._rows_within(columns)), columns
+
+    def _allowed(self, box: Box, buses: Bools) -> Bools:
+        wide, (first, second) = box.theta_hi - box.theta_lo > _WIDE, self._homes
         near_wide = np.zeros(box.buses, dtype=bool)
         near_wide[self._pairs.first[wide]] = near_wide[self._pairs.second[wide]] = True
-        allowed = buses[self._homes].all(axis=0)
-        allowed &= self._essential | near_wide[self._homes].all(axis=0)
-        allowed[v.skew] = False  # its rows only define it
-        allowed[v.of_coordinate[coordinates]] = True
-        return allowed
+        allowed = buses[first] & buses[second]
+        return allowed & (self._essential | (near_wide[first] & near_wide[second]))
 
-
-def _whole_cones(program: ConicProgram, allowed: Bools) -> Bools:
-    """Marks the rows of the cones that use allowed variables only."""
-    matrix, cone = program.matrix, program.cone_of_row
-    barred = np.searchsorted(matrix.indptr, np.flatnonzero(~allowed[matrix.indices]), "right") - 1
-    broken = np.zeros(cone[-1] + 1, dtype=bool)
-    broken[cone[barred]] = True
-    return ~broken[cone]
-
-
-def _idle_limits(anchor: Anchor) -> Bools:
-    idle = np.zeros(len(anchor.z), dtype=bool)
-    spans = {block.name: span for block, span in anchor.program.spans}
-    if anchor.x is not None and (span := spans.get("flow_limit")):
-        rate, p, q = anchor.program.slack(anchor.x)[span].reshape(-1, 3).T
-        idle[span] = np.repeat(np.hypot(p, q) < _LOADED * rate, 3)
-    return idle
-
-
-def _cutoff_row(anchor: Anchor, kept: Bools, allowed: Bools, cutoff: float) -> tuple[Floats, float]:
-    """A row on the allowed variables that holds at every point costing at most the cutoff.
-
-    At such a point z @ slack >= 0 over the rows left out, so the cost less that sum is at most the
-    cutoff too. This prices what was left out, so that the subproblem keeps the anchor's bound.
-    """
-    if cutoff == np.inf:
-        return np.zeros(int(allowed.sum())), 1.0
-    program, z = anchor.program, np.where(kept, 0.0, anchor.z)
-    priced = program.cost - program.transpose @ z
-    outside = least(priced[~allowed], program.lo[~allowed], program.hi[~allowed])
-    sizes = abs(program.cost) @ program.reach + abs(cutoff) + abs(program.constant)
-    room = rounding(program, z) + ROUNDING_MARGIN * sizes
-    return -priced[allowed], cutoff - program.constant + z @ program.offset - outside + room
+    def _rows_within(self, columns: Ints) -> Bools:
+        """Marks the rows of the cones that use these columns and no others."""
+        found = np.bincount(self._cones_using[columns].indices, minlength=len(self._uses))
+        return ((found == self._uses) & (found > 0))[self._cone_of_row]

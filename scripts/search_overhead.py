@@ -1,0 +1,88 @@
+"""Measure the search's own time and memory for a node, with many nodes open.
+
+The real loop runs, but a node's processing is replaced by a random rise of its bound.
+"""
+
+import argparse
+import random
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from lrqc_bnb import Box, Network, Node, Search, Settings, read_case
+from lrqc_bnb.search.processing import Progress
+from lrqc_bnb.search.waves import Deduced
+from lrqc_bnb.strategies import SELECTORS
+
+_TIMED_NODES = 2000
+
+
+class _NoWork:
+    """Gives a node arrays of its own, as real processing does, and a box that can be split."""
+
+    def __init__(self, toolkit: Any, workers: Any, node: Node, incumbent: Any) -> None:
+        self._node = node
+
+    def stages(self, *_: Any) -> Iterator[Progress]:
+        node, gain = self._node, random.random()
+        size = len(node.box.lo)
+        bound = max(node.bound, 0.0) + gain
+        node = replace(
+            node,
+            box=Box(np.zeros(size), np.ones(size), node.box.buses),
+            bound=bound,
+            estimate=bound + random.random(),
+            gain=gain,
+            relaxed=np.full(size, 0.5),
+            violations=np.ones(size),
+        )
+        yield Progress(node, "bound", 0.0, Deduced(), None)
+
+
+def _grow(search: Search, open_nodes: int) -> None:
+    """Nothing is pruned, so each node processed opens one more."""
+    next(event for event in search if event.open_nodes >= open_nodes)
+
+
+def milliseconds_a_node(network: Network, open_nodes: int) -> Iterator[tuple[str, float]]:
+    selectors = {**{name: name for name in SELECTORS}, "a plug-in": SELECTORS["best-bound"]}
+    with Search(network, Settings(jobs=1, batch=1)) as search:
+        _grow(search, open_nodes)
+        for name, selector in selectors.items():
+            search.set_node_selection(selector)
+            began = time.process_time()
+            _grow(search, len(search.open_nodes) + _TIMED_NODES)
+            yield name, 1000 * (time.process_time() - began) / _TIMED_NODES
+
+
+def bytes_a_node(network: Network, **relaxation: Any) -> float:
+    with Search(network, Settings(jobs=1, batch=1, **relaxation)) as search:
+        _grow(search, 2)
+        tracemalloc.start()
+        _grow(search, 2 + _TIMED_NODES)
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+    return held / _TIMED_NODES
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", nargs="?", default="pglib_opf_case14_ieee")
+    parser.add_argument("--open", type=int, default=100_000, help="how many nodes are open")
+    args = parser.parse_args()
+    network = read_case(args.case)
+    random.seed(0)
+    with patch("lrqc_bnb.search.loop.NodeWork", _NoWork):
+        for name, milliseconds in milliseconds_a_node(network, args.open):
+            print(f"{name}: {milliseconds:.3f} ms a node")
+        for relaxation in ({"relaxation": "soc", "psd": False}, {"segments": 50}):
+            print(f"{relaxation}: {bytes_a_node(network, **relaxation):.0f} bytes an open node")
+
+
+if __name__ == "__main__":
+    main()

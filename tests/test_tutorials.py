@@ -1,0 +1,27 @@
+"""Each tutorial's code runs. A Python block that begins with a file's name is saved as that file."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from lrqc_bnb.cli import main
+
+TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
+
+
+@pytest.mark.parametrize("page", ["node-selector", "branching-rule", "stepping"])
+def test_the_tutorial_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    text, names = (TUTORIALS / f"{page}.md").read_text(), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "sh":
+            assert main(shlex.split(code)[1:]) == 0
+        elif file := re.match(r"# (\w+\.py)\n", code):
+            Path(file[1]).write_text(code)
+        else:
+            exec(compile(code, f"{page}.md", "exec"), names)
+    assert names["result"].nodes > 1
