@@ -1,5 +1,7 @@
 """Prove how good an AC optimal power flow solution is. These names are the public interface."""
 
+from lrqc_bnb.bounding.result import BoundResult
+from lrqc_bnb.bounding.run import bound
 from lrqc_bnb.certificate.verifier import Verdict, verify
 from lrqc_bnb.errors import CaseError, InputError
 from lrqc_bnb.formats import read_case, read_point
@@ -14,6 +16,7 @@ from lrqc_bnb.solving import solve
 from lrqc_bnb.strategies.protocols import BranchingContext, BranchingRule, NodeSelector, Split
 
 __all__ = [
+    "BoundResult",
     "Box",
     "BranchingContext",
     "BranchingRule",
@@ -29,6 +32,7 @@ __all__ = [
     "Settings",
     "Split",
     "Verdict",
+    "bound",
     "read_case",
     "read_point",
     "solve",

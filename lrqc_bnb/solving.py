@@ -1,11 +1,9 @@
 """Running a search to its end."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from numbers import Real
 
 from lrqc_bnb.certificate.writer import Proof, is_certifiable
@@ -17,6 +15,7 @@ from lrqc_bnb.search.events import Event
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.result import Result
 from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.signals import signals_call
 
 
 def solve(
@@ -54,7 +53,7 @@ def solve(
                 )
         search = Search(network, settings, start=start, _state=state, _prove=proof is not None)
         stack.enter_context(search)
-        stack.enter_context(_signals_stop(search))
+        stack.enter_context(signals_call(search.stop))
         if proof is not None:
             proof.describe(search._toolkit.relaxation)
         due = -math.inf
@@ -84,19 +83,3 @@ def _check_files(
     for path in (certificate, checkpoint):
         if path is not None:
             check_writable(path)
-
-
-@contextmanager
-def _signals_stop(search: Search) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {
-        number: signal.signal(number, lambda *_: search.stop())
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)

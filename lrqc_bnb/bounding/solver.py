@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.arrays import Floats
-from lrqc_bnb.conic.duality import DualBound, dual_bound
+from lrqc_bnb.conic.duality import dual_bound
 from lrqc_bnb.conic.highs import OuterApproximation
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.conic.program import Cone, ConicProgram
@@ -19,12 +19,11 @@ _ACCEPTABLE_LOSS = 5e-5
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """`dual` bounds program.cost @ x, to which the program's constant is still to be added."""
+    """`value` is a proven bound on the cost, whether or not the solver converged."""
 
-    dual: DualBound
+    value: float
     x: Floats | None
     converged: bool
-    iterations: int
 
 
 def typical_cost(network: Network) -> float:
@@ -46,12 +45,13 @@ def solve_program(
         if backend == "highs":
             found = OuterApproximation(program, _TOLERANCE, stop).minimise(cost)
         else:
-            found = InteriorPoint(program, _TOLERANCE / 10, stop, careful=careful).minimise(cost)
+            found = InteriorPoint(program, _TOLERANCE / 4, stop, careful=careful).minimise(cost)
         dual = dual_bound(program, program.cost, found.z * size / scale)
         loss = np.inf if found.x is None else program.cost @ found.x - dual.value
-        converged = dual.value == np.inf or (found.converged and loss <= _ACCEPTABLE_LOSS * size)
-        if best is None or dual.value > best.dual.value:
-            best = Relaxed(dual, found.x, bool(converged), found.iterations)
+        settled = found.converged or backend != "highs"  # an LP is always at its own optimum
+        converged = dual.value == np.inf or (settled and abs(loss) <= _ACCEPTABLE_LOSS * size)
+        if best is None or dual.value + program.constant > best.value:
+            best = Relaxed(dual.value + program.constant, found.x, bool(converged))
         if converged or (stop is not None and stop()):
             break
     assert best is not None
@@ -62,4 +62,4 @@ def _attempts(program: ConicProgram) -> list[tuple[float, bool]]:
     """The size to which the cost is scaled, and whether to take care, for each attempt."""
     if any(block.cone is Cone.HERMITIAN for block, _ in program.spans):
         return [(1.0, False), (1.0, True)]
-    return [(100.0, False), (1.0, True)]
+    return [(300.0, False), (1.0, True)]

@@ -11,10 +11,16 @@ from lrqc_bnb import __version__
 from lrqc_bnb.errors import InputError
 from lrqc_bnb.text import printable
 
-COMMANDS: tuple[str, ...] = ("solve", "verify", "info", "export", "compare", "generate")
+COMMANDS: tuple[str, ...] = ("solve", "verify", "bound", "info", "export", "compare", "generate")
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+# By status. Any other is a success.
+EXIT_CODES = {
+    **dict.fromkeys(("time_limit", "node_limit", "stalled"), 3),
+    "infeasible": 4,
+    "interrupted": INTERRUPTED,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,9 +1,12 @@
 """The arguments that name a case, shared by the subcommands."""
 
 import argparse
+import os
+import sys
 
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.model import Network
+from lrqc_bnb.text import printable
 
 
 def add_case_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,3 +34,12 @@ def load_case(args: argparse.Namespace) -> Network:
     return read_case(
         args.case, objective=args.objective, dispatchable_loads=args.dispatchable_loads
     )
+
+
+def case_file(args: argparse.Namespace) -> str | None:
+    """The path that no output may take, unless the case was given by name."""
+    return args.case if os.path.exists(args.case) else None
+
+
+def note(text: str) -> None:
+    print(f"lrqc-bnb: note: {printable(text)}", file=sys.stderr)

@@ -1,7 +1,6 @@
 """`lrqc-bnb info`."""
 
 import argparse
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.arrays import Floats
-from lrqc_bnb.cli.case import add_case_arguments, load_case
+from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case
 from lrqc_bnb.files import check_distinct, check_writable, write_json
 from lrqc_bnb.formats.costs import MissingCostsError
 from lrqc_bnb.formats.solution import known
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json is not None:
         check_writable(args.json)
         check_distinct(
-            {"CASE": args.case if os.path.exists(args.case) else None, "--json": args.json}
+            {"CASE": case_file(args), "--json": args.json}
         )
     facts = _facts(_load(args))
     if args.json is not None:

@@ -8,7 +8,7 @@ from typing import Any
 from lrqc_bnb.search.settings import CHOICES, Settings
 
 
-def _rotation(text: str) -> float | str:
+def degrees_or_name(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
@@ -58,7 +58,7 @@ _GROUPS = {
             "segments of LRQC's arc (default: 2 or 5, by size and cliques)", "N", int
         ),
         "tangents": _flag("tangent lines of each trigonometric envelope", "N", int),
-        "rotation": _flag("rotation of those envelopes", "DEGREES|volume", _rotation),
+        "rotation": _flag("rotation of those envelopes", "DEGREES|volume", degrees_or_name),
         "no-cuts": _off("cuts", "leave out the linear cuts"),
         "no-psd": _off("psd", "leave out the PSD cliques"),
         "max-clique": _flag("split PSD cliques of more buses than this", "N", int),

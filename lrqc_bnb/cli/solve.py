@@ -1,15 +1,13 @@
 """lrqc-bnb solve"""
 
 import argparse
-import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 
 from lrqc_bnb import formats
-from lrqc_bnb.cli import INTERRUPTED
-from lrqc_bnb.cli.case import add_case_arguments, load_case
+from lrqc_bnb.cli import EXIT_CODES
+from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case, note
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
 from lrqc_bnb.cli.summary import summary
@@ -20,12 +18,9 @@ from lrqc_bnb.report.tree_log import TreeLog
 from lrqc_bnb.search.events import Event
 from lrqc_bnb.search.result import Result
 from lrqc_bnb.solving import solve
-from lrqc_bnb.text import printable
 
 SUMMARY = "find the cheapest operating point and prove a bound on every other"
 
-_EXIT_CODES = {"optimal": 0, "infeasible": 4, "interrupted": INTERRUPTED}
-_GAP_OPEN = 3
 _OUTPUT_FILES = {
     "json": "the result as JSON",
     "certificate": "a proof of the bounds, for `lrqc-bnb verify`",
@@ -67,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     start = None if args.start is None else formats.read_point(args.start, network)
     _check_outputs(args)
     for warning in network.warnings:
-        _note(warning)
+        note(warning)
     recorders: list[TreeLog | SolveReport] = []
     with ExitStack() as files:
         if args.tree_log is not None:
@@ -97,12 +92,12 @@ def run(args: argparse.Namespace) -> int:
     print(summary(result))
     if failures:
         raise OutputError("; ".join(failures))
-    return _EXIT_CODES.get(result.status, _GAP_OPEN)
+    return EXIT_CODES.get(result.status, 0)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     paths = {f"--{flag}": getattr(args, flag.replace("-", "_")) for flag in _OUTPUT_FILES}
-    check_distinct({"CASE": args.case if os.path.exists(args.case) else None, **paths})
+    check_distinct({"CASE": case_file(args), **paths})
     check_distinct({**paths, "--checkpoint": None, "--resume": args.resume})
     for flag, path in paths.items():
         if path is not None:
@@ -119,9 +114,9 @@ def _writers(args: argparse.Namespace, result: Result) -> Iterator[Callable[[], 
         if path is not None and result.point is not None:
             yield partial(write, path, network, result.point)
         elif path is not None:
-            _note(f"{path} was not written: no feasible point was found")
+            note(f"{path} was not written: no feasible point was found")
     if (path := args.tightened_case) is not None and result.box.is_empty:
-        _note(f"{path} was not written: tightening left nothing of the box")
+        note(f"{path} was not written: tightening left nothing of the box")
     elif path is not None:
         yield partial(formats.write_tightened_case, path, network, result.box, result.box_cutoff)
 
@@ -133,7 +128,3 @@ def _attempt(writers: list[Callable[[], None]]) -> Iterator[str]:
             write()
         except OutputError as error:
             yield str(error)
-
-
-def _note(text: str) -> None:
-    print(f"lrqc-bnb: note: {printable(text)}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import math
 
+from lrqc_bnb.model import Network
 from lrqc_bnb.search.result import Result
 from lrqc_bnb.text import printable
 
@@ -23,27 +24,36 @@ def gap_text(gap: float | None) -> str:
     return "unknown" if gap is None or not math.isfinite(gap) else f"{100 * gap:.4f} %"
 
 
+def case_text(network: Network) -> str:
+    return (
+        f"{printable(network.name)} ({len(network.buses)} buses, {len(network.gens)} generators, "
+        f"{len(network.branches)} branches)"
+    )
+
+
+def time_text(seconds: float, phases: dict[str, float]) -> str:
+    parts = ", ".join(f"{name} {spent:.2f}" for name, spent in phases.items())
+    return f"{seconds:.2f} s ({parts})"
+
+
+def bound_lines(upper: float | None, lower: float | None, gap: float | None) -> dict[str, str]:
+    return {"upper bound": cost_text(upper), "lower bound": cost_text(lower), "gap": gap_text(gap)}
+
+
+def aligned(lines: dict[str, str]) -> str:
+    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
+
+
 def summary(result: Result) -> str:
     network = result.network
-    sizes = (
-        f"{len(network.buses)} buses, {len(network.gens)} generators, "
-        f"{len(network.branches)} branches"
-    )
-    lines = {
-        "case": f"{printable(network.name)} ({sizes})",
-        "status": f"{result.status}: {_VERDICTS[result.status]}",
-    }
+    lines = {"case": case_text(network), "status": f"{result.status}: {_VERDICTS[result.status]}"}
     if result.status != "infeasible":
-        lines["upper bound"] = cost_text(result.upper_bound)
-        lines["lower bound"] = cost_text(result.lower_bound)
-        lines["gap"] = gap_text(result.gap)
+        lines |= bound_lines(result.upper_bound, result.lower_bound, result.gap)
     if result.point is not None:
         lines["violation"] = f"{result.point.max_violation(network):.1e} p.u. at most"
-    phases = ", ".join(f"{name} {spent:.2f}" for name, spent in result.phase_seconds.items())
     lines["nodes"] = f"{result.nodes} ({result.solves} convex solves)"
-    lines["time"] = f"{result.seconds:.2f} s ({phases})"
-    lines.update(_start_lines(result))
-    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
+    lines["time"] = time_text(result.seconds, result.phase_seconds)
+    return aligned(lines | _start_lines(result))
 
 
 def _start_lines(result: Result) -> dict[str, str]:

@@ -1,10 +1,9 @@
 """lrqc-bnb verify"""
 
 import argparse
-import os
 
 from lrqc_bnb.certificate.verifier import Verdict, verify
-from lrqc_bnb.cli.case import add_case_arguments, load_case
+from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case
 from lrqc_bnb.files import check_distinct, check_writable, write_json
 from lrqc_bnb.text import printable
 
@@ -23,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     network = load_case(args)
     if args.json is not None:
-        case = args.case if os.path.exists(args.case) else None
+        case = case_file(args)
         check_distinct({"CASE": case, "the certificate": args.certificate, "--json": args.json})
         check_writable(args.json)
     verdict = verify(network, args.certificate)

@@ -50,7 +50,8 @@ def known(value: float) -> float | None:
 
 def records(columns: Columns) -> list[dict[str, float | None]]:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, map(known, row), strict=True)) for row in rows]
+    cells = ([cell if isinstance(cell, int) else known(cell) for cell in row] for row in rows)
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 def solution_dict(network: Network, point: OperatingPoint) -> dict[str, Any]:

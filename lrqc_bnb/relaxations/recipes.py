@@ -10,19 +10,19 @@ from lrqc_bnb.envelopes.arc import fewest_segments
 from lrqc_bnb.model import Network
 from lrqc_bnb.relaxations.chordal import Clique
 from lrqc_bnb.relaxations.cliques import Cliques
-from lrqc_bnb.relaxations.cuts import CurrentCuts, LiftedCuts, SkewCuts, Wedge
+from lrqc_bnb.relaxations.cuts import AngleCuts, CurrentCuts, LiftedCuts, SkewCuts, Wedge
 from lrqc_bnb.relaxations.cycles import Cycles
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.magnitudes import Magnitudes
 from lrqc_bnb.relaxations.pair_cone import PairCone
-from lrqc_bnb.relaxations.rectangles import RectangleHull
+from lrqc_bnb.relaxations.rectangles import ProductBounds, RectangleHull
 from lrqc_bnb.relaxations.relaxation import FamilyMaker, Relaxation
 from lrqc_bnb.relaxations.rotation import shifts
 from lrqc_bnb.relaxations.trigonometry import HullPhasor, Phasor, QcEnvelopes, TangentEnvelopes
 
 RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "sdp")
 # RQC has no other link between theta and W, so it cannot do without tangents.
-_RQC_TANGENTS = 3
+_RQC_TANGENTS = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class Recipe:
     cuts: bool = False
     cliques: Sequence[Clique] = ()
 
+    @property
+    def is_rotated(self) -> bool:
+        """Whether it has tangent envelopes, the only rows that depend on the rotation."""
+        return self.name == "rqc" or (self.name == "lrqc" and self.tangents > 0)
+
 
 def build(network: Network, recipe: Recipe, extra: Sequence[FamilyMaker] = ()) -> Relaxation:
     """The recipe's relaxation, with any `extra` families last."""
@@ -45,6 +50,12 @@ def build(network: Network, recipe: Recipe, extra: Sequence[FamilyMaker] = ()) -
     if recipe.cliques:
         families.append(partial(Cliques, cliques=recipe.cliques))
     return Relaxation(network, list(dict.fromkeys([*families, *extra])))
+
+
+def build_published(network: Network, recipe: Recipe) -> Relaxation:
+    """The relaxation with the cuts that published gaps include, which are fewer than a search's."""
+    last = ProductBounds if recipe.name in ("soc", "sdp") else CurrentCuts
+    return build(network, recipe, [AngleCuts, LiftedCuts, last])
 
 
 def _jabr(network: Network, recipe: Recipe) -> list[FamilyMaker]:

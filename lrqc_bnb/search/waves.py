@@ -95,7 +95,8 @@ class Waves:
             if not targets:
                 continue
             buses = subproblems.neighbourhood(group[0], effort.buses)
-            part = subproblems.cut(program, box, self.anchor, cutoff, buses, targets, effort.exact)
+            exact = effort.exact or solver == "highs"  # which makes its own cuts from a clique
+            part = subproblems.cut(program, box, self.anchor, cutoff, buses, targets, exact)
             count = min(len(targets), 2 * math.ceil(len(targets) / (2 * _TARGETS_PER_TASK)))
             for share in np.array_split(np.arange(len(targets)), count):
                 chosen = [targets[index] for index in share]

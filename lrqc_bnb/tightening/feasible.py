@@ -1,10 +1,9 @@
 """Tightening with no cost cutoff: the box that results holds every feasible point."""
 
-from dataclasses import replace
-
 import numpy as np
 from joblib import Parallel, delayed
 
+from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.model import Box, Network, root_box
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.tightening.obbt import SweepTask, apply, run_sweep
@@ -20,25 +19,25 @@ _NEIGHBOURHOOD = 32
 _PAIRS_PER_WAVE = 32
 
 
-def tighten_feasible(network: Network, recipe: Recipe, jobs: int = 1) -> Box:
-    """Tighten every voltage and angle over the recipe's relaxation, without its cliques."""
-    relaxation = build(network, replace(recipe, cliques=()))
-    subproblems, schedule = Subproblems(relaxation, recipe.cuts), Schedule(network)
+def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False) -> Box:
+    """Tighten every voltage and angle over LRQC with the linear cuts."""
+    relaxation = build(network, Recipe(cuts=True))
+    subproblems, schedule = Subproblems(relaxation, has_cuts=True), Schedule(network)
     box, columns = propagate(network, root_box(network)), relaxation.variables.of_coordinate
     with Parallel(jobs, prefer="threads") as parallel:
         for _ in range(_MOST_ROUNDS):
             pairs = schedule.begin(box, np.ones(len(box.lo)), box.pairs)
             for start in range(0, len(pairs), _PAIRS_PER_WAVE):
-                if box.is_empty:
+                if box.is_empty or stop():
                     return box
                 program, tasks = relaxation.program(box), []
                 anchor = Anchor(program, None, np.zeros(len(program.offset)))
                 for pair in pairs[start : start + _PAIRS_PER_WAVE]:
-                    if targets := schedule.targets(box, pair, recipe.cuts):
+                    if targets := schedule.targets(box, pair, skews=True):
                         buses = subproblems.neighbourhood(pair, _NEIGHBOURHOOD)
                         part = subproblems.cut(program, box, anchor, np.inf, buses, targets, True)
                         tasks.append(SweepTask(part, box, targets, columns, "conic", False))
-                results = parallel(delayed(run_sweep)(task, lambda: False) for task in tasks)
+                results = parallel(delayed(run_sweep)(task, stop) for task in tasks)
                 for result in results:
                     schedule.see(result.lowest, result.highest)
                 box = propagate(network, apply(box, [result.sweep for result in results]))

@@ -3,8 +3,7 @@ import pytest
 
 from lrqc_bnb import read_case
 from lrqc_bnb.model import Box, root_box
-from lrqc_bnb.relaxations.recipes import Recipe
-from lrqc_bnb.tightening import tighten_feasible
+from lrqc_bnb.tightening.feasible import tighten_feasible
 from lrqc_bnb.tightening.propagation import propagate
 from tests.networks import random_network_with_point
 
@@ -35,6 +34,6 @@ def test_a_flow_limit_bounds_the_angle_as_the_closed_form_says():
 @pytest.mark.parametrize("seed", range(6))
 def test_tightening_without_a_cutoff_shrinks_the_box_round_a_feasible_point(seed):
     network, point = random_network_with_point(seed)
-    box = tighten_feasible(network, Recipe(segments=3, cuts=True))
+    box = tighten_feasible(network)
     assert holds(box, point.coordinates(network))
     assert box.width.sum() < propagate(network, root_box(network)).width.sum()
