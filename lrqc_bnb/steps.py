@@ -70,4 +70,9 @@ class Branched:
     above: int
 
 
-Step = Propagated | Wave | Branched
+@dataclass(frozen=True)
+class Copied:
+    """A trial begins: the root's id now names a copy of the root as it was when it branched."""
+
+
+Step = Propagated | Wave | Branched | Copied

@@ -1,7 +1,7 @@
 """Replaying a certificate. docs/certificate.md says what is proved and what is trusted."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -112,34 +112,58 @@ class _Node:
     bound: float  # no feasible point of the box costs less
 
 
-class _Proof:
-    """Every feasible point lies in the box of an open node, or costs at least the floor.
+_Floor = tuple[float, str]  # a cost, and what holds it down
 
-    Each step keeps this true. A node leaves only by giving way to both its halves, or by lowering
+
+@dataclass
+class _Tree:
+    """Every feasible point lies in the box of an open node, or costs at least the floor."""
+
+    open: dict[int, _Node]
+    floor: _Floor
+
+    def lower(self) -> _Floor:
+        nodes = ((node.bound, f"node {identity}") for identity, node in self.open.items())
+        return min([self.floor, *nodes])
+
+    def copy(self) -> "_Tree":
+        return _Tree({identity: replace(node) for identity, node in self.open.items()}, self.floor)
+
+
+class _Proof:
+    """The search's tree and the latest trial, which is a tree too. Each proves a bound alone.
+
+    Each step keeps a tree true. A node leaves only by giving way to both its halves, or by lowering
     the floor to its bound, so the leaves cover the root box whatever the file leaves out.
     """
 
     def __init__(self, network: Network) -> None:
         self._network, self._ends, self._root = network, Ends(network), checked_root_box(network)
-        self._open: dict[int, _Node] = {}
-        self._floor = self._earlier = -math.inf, "a proof with no tree"
+        self._earlier: _Floor = -math.inf, "a proof with no tree"
+        self._main, self._trial = _Tree({}, self._earlier), _Tree({}, self._earlier)
+        self._stem = _Tree({}, self._earlier)  # the main tree before its first branching
         self._deductions: Deductions | None = None
         self._anchor: tuple[_Node, Anchor] | None = None
         self._system: tuple[Box, System] | None = None
         self._wave: tuple[_Node, Box] | None = None  # the box that the sweeps so far will leave
 
-    def lower(self) -> tuple[float, str]:
+    def lower(self) -> _Floor:
         """The best bound of any tree, and what holds it down."""
-        nodes = ((node.bound, f"node {identity}") for identity, node in self._open.items())
-        return max(min([self._floor, *nodes]), self._earlier, key=lambda each: each[0])
+        return max(self._main.lower(), self._trial.lower(), self._earlier, key=lambda each: each[0])
 
     def layout(self, record: Record) -> None:
         self._deductions = Deductions(self._network, record)
         self._anchor = self._system = None
 
     def tree(self, record: Record) -> None:
-        self._earlier, self._floor, self._open = self.lower(), (math.inf, "nothing"), {}
-        self._add(whole(record, "node"), self._root, -math.inf)
+        self._earlier, self._main = self.lower(), _Tree({}, (math.inf, "nothing"))
+        self._trial, self._stem = _Tree({}, self._earlier), _Tree({}, self._earlier)
+        _add(self._main, whole(record, "node"), self._root, -math.inf)
+
+    def trial(self, record: Record) -> None:
+        require(whole(record, "node") in self._stem.open, "the node is no root that has branched")
+        self._earlier = max(self._earlier, self._trial.lower(), key=lambda each: each[0])
+        self._trial = self._stem.copy()
 
     def propagate(self, record: Record) -> None:
         node = self._node(record)
@@ -158,7 +182,8 @@ class _Proof:
         box = self._wave[1] if self._wave and self._wave[0] is node else node.box
         self._wave = node, deductions.sweep(system, anchor, box, record)
         cut_off = max(number(record, "cutoff"), node.bound)
-        self._floor = min(self._floor, (cut_off, f"a cutoff at node {record['node']}"))
+        tree = self._tree(record)
+        tree.floor = min(tree.floor, (cut_off, f"a cutoff at node {record['node']}"))
 
     def bound(self, record: Record) -> None:
         node, claimed = self._node(record), number(record, "value")
@@ -177,21 +202,23 @@ class _Proof:
         node = self._node(record)
         coordinate, at = whole(record, "coordinate", len(node.box.lo)), number(record, "at")
         require(node.box.lo[coordinate] <= at <= node.box.hi[coordinate], "it splits off the box")
-        del self._open[record["node"]]
+        tree = self._tree(record)
+        self._stem = self._stem if self._stem.open else tree.copy()
+        del tree.open[record["node"]]
         for side, box in zip(("below", "above"), node.box.split(coordinate, at), strict=True):
-            self._add(whole(record, side), box, node.bound)
+            _add(tree, whole(record, side), box, node.bound)
 
     def leaf(self, record: Record) -> None:
-        self._floor = min(self._floor, (self._node(record).bound, f"node {record['node']}"))
-        del self._open[record["node"]]
+        tree = self._tree(record)
+        tree.floor = min(tree.floor, (tree.open.pop(record["node"]).bound, f"node {record['node']}"))
 
-    def _add(self, identity: int, box: Box, bound: float) -> None:
-        require(identity not in self._open, f"node {identity} is open already")
-        self._open[identity] = _Node(box, math.inf if box.is_empty else bound)
+    def _tree(self, record: Record) -> _Tree:
+        tree = self._main if whole(record, "node") in self._main.open else self._trial
+        require(record["node"] in tree.open, "the node is not open")
+        return tree
 
     def _node(self, record: Record) -> _Node:
-        require(whole(record, "node") in self._open, "the node is not open")
-        return self._open[record["node"]]
+        return self._tree(record).open[record["node"]]
 
     def _rows(self, node: _Node) -> tuple[Deductions, System]:
         if self._deductions is None:
@@ -200,6 +227,11 @@ class _Proof:
         if self._system is None or self._system[0] is not node.box:
             self._system = node.box, self._deductions.system(node.box)
         return self._deductions, self._system[1]
+
+
+def _add(tree: _Tree, identity: int, box: Box, bound: float) -> None:
+    require(identity not in tree.open, f"node {identity} is open already")
+    tree.open[identity] = _Node(box, math.inf if box.is_empty else bound)
 
 
 def _shrink(node: _Node, box: Box) -> None:
@@ -211,5 +243,5 @@ def _shrink(node: _Node, box: Box) -> None:
 
 _STEPS = {
     name: getattr(_Proof, name)
-    for name in ("layout", "tree", "propagate", "sweep", "bound", "shrink", "branch", "leaf")
+    for name in ("layout", "tree", "trial", "propagate", "sweep", "bound", "shrink", "branch", "leaf")
 }

@@ -22,7 +22,7 @@ from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.search.events import Event
 from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import State
-from lrqc_bnb.steps import Propagated, Step, Sweep, Wave
+from lrqc_bnb.steps import Copied, Propagated, Step, Sweep, Wave
 
 
 def is_certifiable(settings: Settings) -> bool:
@@ -104,6 +104,8 @@ def _records(step: Step) -> Iterator[Record]:
             yield {"kind": "bound", **vars(step.bounded)}
         if step.sweeps:
             yield {"kind": "shrink"}
+    elif isinstance(step, Copied):
+        yield {"kind": "trial"}
     else:
         yield {"kind": "branch", **asdict(step)}
 

@@ -18,7 +18,7 @@ class Frontier:
         if event.kind == "node":
             self.open.pop(event.node.id, None)
             self.open.update((child.id, child) for child in event.children)
-        else:
+        elif event.kind != "trial":
             self.open[event.node.id] = event.node
 
 

@@ -18,11 +18,12 @@ class Event:
     - "start": a tree begins at this root.
     - "progress": a stage of the node's processing ended.
     - "incumbent": the same, and it found a better point.
+    - "trial": a stage of a trial ended. It works on a copy of the root, outside the tree.
     - "node": the node met its `fate`. It was `branched` into `children`; `pruned` by its bound;
       `infeasible`; `discarded` by its parent's bound, unprocessed; or too small to split, `stalled`.
     """
 
-    kind: Literal["start", "progress", "incumbent", "node"]
+    kind: Literal["start", "progress", "incumbent", "trial", "node"]
     node: Node
     phase: str
     seconds: float

@@ -19,8 +19,9 @@ from lrqc_bnb.search.result import Result, Status, known
 from lrqc_bnb.search.settings import Settings, available_cores, cutoff, enough, relative_gap
 from lrqc_bnb.search.state import State, improves
 from lrqc_bnb.search.toolkit import Toolkit, recipe_for
+from lrqc_bnb.search.trials import Trials
 from lrqc_bnb.search.workers import LocalPool, Serial, Workers
-from lrqc_bnb.steps import Branched
+from lrqc_bnb.steps import Branched, Copied
 from lrqc_bnb.strategies.plugins import GuardedRule, GuardedSelector
 
 
@@ -107,7 +108,12 @@ class Search:
             self._workers = self._hire()
             try:
                 yield from self._begin()
+                trials = Trials()
                 while self._status() is None:
+                    if (goal := self._goal(trials)) is not None:
+                        yield from self._trial(goal)
+                        trials.ended(self._state, goal)
+                        continue
                     selected = self._select()
                     for node in selected:
                         if node.bound >= self._cutoff:
@@ -135,6 +141,21 @@ class Search:
         state.seconds["setup"] += time.perf_counter() - self._began
         if self._fresh and state.root is not None:
             yield self._event("start", state.root, "setup")
+
+    def _goal(self, trials: Trials) -> float | None:
+        state = self._state
+        branched = state.root is not None and state.root.id not in state.open
+        return trials.goal(state, self._cutoff) if branched and self.settings.obbt == "full" else None
+
+    def _trial(self, goal: float) -> Iterator[Event]:
+        state, root = self._state, self._state.root
+        assert root is not None
+        yield self._event("trial", root, "search", steps=[Copied()])
+        for progress in NodeWork(self._toolkit, self._workers, root, state.incumbent).trial(goal):
+            state.proven = max(state.proven, min(progress.node.bound, goal, state.root_cutoff))
+            state.solves += progress.deduced.solves
+            state.seconds[progress.phase] += progress.seconds
+            yield self._event("trial", progress.node, progress.phase, steps=progress.deduced.steps)
 
     def _select(self) -> list[Node]:
         state, selected = self._state, []

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from lrqc_bnb.tightening.schedule import Effort, next_effort
 # this much power (p.u.) of feasible.
 _NODES_PER_DESCENT = 8
 _NEARLY_FEASIBLE = 1e-3
+# Of Ipopt, without and with an incumbent. A start that needs more than the latter seldom succeeds.
+_ITERATIONS, _FURTHER_ITERATIONS = 300, 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +57,23 @@ class NodeWork:
         self._rng = np.random.default_rng([self._settings.seed, node.id])
         self._root = node.parent is None
         self._starts_left = self._settings.starts if self._root else 0
+        self._goal, self._clock = math.inf, 0.0
 
     def stages(self, hint: OperatingPoint | None = None) -> Iterator[Progress]:
         """Work until the node can be pruned, should be branched on, or the search must stop."""
+        return self._until_done(self._at_root(hint) if self._root else self._below_root())
+
+    def trial(self, goal: float) -> Iterator[Progress]:
+        """Tighten against the goal in place of the cutoff, until it is proven or that stalls."""
+        self._goal, self._starts_left = goal, 0
+        return self._until_done(chain(self._bound(), self._tighten()))
+
+    def _until_done(self, stages: Iterator[Progress]) -> Iterator[Progress]:
         self._clock = time.perf_counter()
-        for progress in self._at_root(hint) if self._root else self._below_root():
+        for progress in stages:
             yield progress
-            if self._node.bound >= enough(self._upper, self._settings.gap) or self._toolkit.stop():
+            wanted = min(self._goal, enough(self._upper, self._settings.gap))
+            if self._node.bound >= wanted or self._toolkit.stop():
                 return
             self._clock = time.perf_counter()
 
@@ -70,20 +83,23 @@ class NodeWork:
         if self._incumbent is None:
             yield from self._try([stored_start(network)])
         if self._toolkit.costly_cliques:  # a quick bound first, in case time runs out
-            yield self._progress("bound", self._waves.run(self._cutoff, bound=True, cliques=False))
-        yield self._progress("bound", self._waves.run(self._cutoff, bound=True))
+            yield from self._bound(cliques=False)
+        yield from self._bound()
         yield from self._try(self._relaxed_start())
         yield from self._tighten()
         while self._starts_left:
             yield from self._try([random_start(network, self._rng) for _ in range(8)])
 
     def _below_root(self) -> Iterator[Progress]:
-        yield self._progress("bound", self._waves.run(self._cutoff, bound=True))
+        yield from self._bound()
         node = self._node
         near = node.violations is not None and node.violations.max() < _NEARLY_FEASIBLE
         if near or self._incumbent is None or node.id % _NODES_PER_DESCENT == 1:
             yield self._improve(self._relaxed_start(), node.box)
         yield from self._tighten()
+
+    def _bound(self, cliques: bool = True) -> Iterator[Progress]:
+        yield self._progress("bound", self._waves.run(self._cutoff, bound=True, cliques=cliques))
 
     def _tighten(self) -> Iterator[Progress]:
         """Rounds of growing effort. One that stops paying may be due to a poor incumbent."""
@@ -131,11 +147,12 @@ class NodeWork:
 
     def _improve(self, starts: list[OperatingPoint], box: Box | None = None) -> Progress:
         before = self._incumbent
-        for point in self._workers.map([(tasks.descend, (start, box)) for start in starts]):
+        most = _ITERATIONS if before is None else _FURTHER_ITERATIONS
+        for point in self._workers.map([(tasks.descend, (start, box, most)) for start in starts]):
             self._offer(point)
         if box is not None and self._incumbent is not None and self._incumbent is not before:
             # Free of the box the cost may fall further, and the point gets its prices.
-            self._offer(tasks.descend(self._toolkit, (self._incumbent, None)))
+            self._offer(tasks.descend(self._toolkit, (self._incumbent, None, _ITERATIONS)))
         found = None if self._incumbent is before else self._incumbent
         return self._progress("local", Deduced(), found)
 
@@ -151,7 +168,7 @@ class NodeWork:
 
     @property
     def _cutoff(self) -> float:
-        return cutoff(self._upper, self._settings.gap)
+        return min(self._goal, cutoff(self._upper, self._settings.gap))
 
     def _progress(self, phase: str, deduced: Deduced, point: OperatingPoint | None = None) -> Progress:
         node = self._node

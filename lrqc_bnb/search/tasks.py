@@ -87,7 +87,11 @@ def sweep(toolkit: Toolkit, task: SweepTask) -> SweepResult:
     return run_sweep(task, toolkit.stop)
 
 
-def descend(toolkit: Toolkit, task: tuple[OperatingPoint, Box | None]) -> OperatingPoint | None:
-    """A checked local optimum from a start, within a box if one is given."""
-    start, box = task
-    return None if toolkit.stop() else toolkit.local_solver.solve(start, box, stop=toolkit.stop)
+def descend(
+    toolkit: Toolkit, task: tuple[OperatingPoint, Box | None, int]
+) -> OperatingPoint | None:
+    """A checked point from a start, within a box if one is given, in so many iterations."""
+    start, box, iterations = task
+    if toolkit.stop():
+        return None
+    return toolkit.local_solver.solve(start, box, max_iterations=iterations, stop=toolkit.stop)

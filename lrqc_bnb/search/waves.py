@@ -119,5 +119,5 @@ class Waves:
         self.anchor, bound = Anchor(program, solved.x, solved.z), max(self.node.bound, solved.value)
         self.node = replace(self.node, bound=bound, estimate=max(bound, self.node.estimate))
         if solved.x is not None:
-            self.node = features.described(self._toolkit.relaxation, self.node, solved.x)
+            self.node = features.described(self._toolkit.relaxation, self.node, solved.x, solved.z)
         return Bounded(solved.value, solved.z)

@@ -1,0 +1,41 @@
+"""When to try for a modest bound while the tree stalls, and which.
+
+Tightening against a cutoff near the bound leaves a far smaller box than against the incumbent, and
+often none. A trial does that on a copy of the root: it proves its goal, and leaves the tree alone.
+"""
+
+import math
+
+from lrqc_bnb.search.state import State
+
+# A tree that closes less than this share of the gap while the patience lasts has stalled.
+_STALLED = 0.2
+# The first goal, as a share of the gap. Each failure halves it.
+_AMBITION = 0.55
+# The tree first gets this share of the solves so far, and then as many as the last trial took.
+_PATIENCE = 0.3
+
+
+class Trials:
+    """Decides by counts of solves, so that a run can be repeated."""
+
+    def __init__(self) -> None:
+        self._ambition, self._patience = _AMBITION, 0.0
+        self._lower, self._solves = -math.inf, 0
+
+    def goal(self, state: State, cutoff: float) -> float | None:
+        """The bound to try for now, if any. Asked between the tree's batches of nodes."""
+        if self._patience and state.solves < self._solves + self._patience:
+            return None
+        lower, before = state.lower(), self._lower
+        self._patience = self._patience or _PATIENCE * state.solves
+        self._lower, self._solves = lower, state.solves
+        if not math.isfinite(cutoff - before) or lower - before >= _STALLED * (cutoff - before):
+            return None
+        return lower + self._ambition * (cutoff - lower)
+
+    def ended(self, state: State, goal: float) -> None:
+        self._patience = max(self._patience, state.solves - self._solves)
+        self._lower, self._solves = state.lower(), state.solves
+        if self._lower < goal:
+            self._ambition, self._patience = self._ambition / 2, 2 * self._patience
