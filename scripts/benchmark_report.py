@@ -56,7 +56,7 @@ def _escaped(text: str) -> str:
     return re.sub(r"([\\`*|<>\[\]&]|(?<!\w)_)", r"\\\1", printable(text))
 
 
-def _table(head: list[str], rows: list[list[str]]) -> str:
+def table(head: list[str], rows: list[list[str]]) -> str:
     rule = ["---", *["---:"] * (len(head) - 1)]
     return "\n".join(f"| {' | '.join(map(_escaped, row))} |" for row in [head, rule, *rows])
 
@@ -83,7 +83,7 @@ def _summary(results: Results) -> str:
                 f"{max(run.peak_mb for run in runs):.0f}",
             ]
         )
-    return _table(["Solver", "Cases", "Closed", "Under 1 %", "Mean (s)", "Ratio", "Peak MB"], rows)
+    return table(["Solver", "Cases", "Closed", "Under 1 %", "Mean (s)", "Ratio", "Peak MB"], rows)
 
 
 def cell(run: Run) -> str:
@@ -106,7 +106,7 @@ def _by_case(results: Results) -> str:
         cells = [cell(runs[case]) if case in runs else "" for runs in results.values()]
         effort = [str(ours.nodes or 0), f"{ours.peak_mb:.0f}"] if ours else ["", ""]
         rows.append([case, "" if cost is None else f"{cost:.7g}", *cells, *effort])
-    return _table(["Case", "Cost", *results, "Nodes", "MB"], rows)
+    return table(["Case", "Cost", *results, "Nodes", "MB"], rows)
 
 
 def _doubts(results: Results) -> Iterable[str]:

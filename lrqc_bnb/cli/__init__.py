@@ -28,13 +28,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"{self.prog}: error: {printable(message)} (see --help)\n")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="lrqc-bnb", description="Prove how good an AC optimal power flow solution is."
     )
     parser.add_argument("--version", action="version", version=f"lrqc-bnb {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in names:
         module = import_module(f"{__name__}.{name}")
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
@@ -45,8 +45,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    # Only the command in hand is loaded: `verify` must run without any solver.
+    names = argv[:1] if argv and argv[0] in COMMANDS else COMMANDS
     try:
-        args = build_parser().parse_args(argv)
+        args = build_parser(names).parse_args(argv)
         return args.run(args)
     except InputError as error:
         print(f"lrqc-bnb: error: {printable(str(error))}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import subprocess
 import sys
 import zlib
 from dataclasses import replace
@@ -291,3 +292,13 @@ def test_the_verifier_imports_nothing_of_the_solver():
         if isinstance(node, ast.Import | ast.ImportFrom):
             names = [node.module] if hasattr(node, "module") else [n.name for n in node.names]
             assert all(name in allowed or name.split(".")[0] in allowed for name in names)
+
+
+def test_the_command_verifies_where_no_solver_can_be_imported(honest):
+    absent = ["clarabel", "cyipopt", "highspy", "pyomo", "scipy.optimize"]
+    absent += [f"lrqc_bnb.{name}" for name in ("conic", "relaxations", "tightening", "search")]
+    program = (
+        f"import sys; sys.modules.update(dict.fromkeys({absent})); "
+        "from lrqc_bnb.cli import main; sys.exit(main())"
+    )
+    assert subprocess.run([sys.executable, "-c", program, "verify", CASE, honest]).returncode == 0

@@ -1,11 +1,8 @@
-import importlib
 import json
 import sys
 from pathlib import Path
 
 import pytest
-
-SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 # Stands in for a solver, so that the tests decide what it reports.
 REPORTER = """
@@ -15,13 +12,6 @@ if sys.argv[1] == "broken":
 ballast = b"x" * 60_000_000
 json.dump({"status": "optimal", "seconds": 3.0, "upper_bound": 9.0}, open(sys.argv[-1], "w"))
 """
-
-
-@pytest.fixture
-def script(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(SCRIPTS)
-    monkeypatch.chdir(tmp_path)
-    return importlib.import_module
 
 
 @pytest.fixture

@@ -98,3 +98,9 @@ def test_bad_settings_are_refused_by_name(bad):
 def test_the_gap_is_relative_except_near_zero():
     assert relative_gap(99, 100) == relative_gap(-101, -100) == 0.01
     assert relative_gap(-1e-6, 0) == pytest.approx(1e-4)
+
+
+def test_buses_and_rows_are_whole_numbers_in_the_json():
+    solution = json.loads(json.dumps(solve(read_case("two_optima")).solution))
+    names = {"bus": ["id"], "gen": ["row", "bus"], "branch": ["row", "from", "to"]}
+    assert {type(solution[table][0][key]) for table in names for key in names[table]} == {int}

@@ -1,0 +1,81 @@
+"""Time the first round of tightening at the root, and the share of a solve spent in subsolvers.
+
+    python scripts/scaling.py pglib_opf_case300_ieee pglib_opf_case2869_pegase
+    python scripts/scaling.py --whole pglib_opf_case73_ieee_rts__sad
+
+Runs use one job. A round's time leaves out the bound that follows it, which is shown apart.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import clarabel
+
+from lrqc_bnb import Search, Settings, read_case, solve
+from lrqc_bnb.primal import local
+
+
+def first_round(case: str) -> str:
+    with Search(read_case(case), Settings(jobs=1)) as search:
+        phases = (event.phase for event in search)
+        next((phase for phase in phases if phase == "tighten"), None)
+        before = spent = search.result()
+        for phase in phases:
+            if phase != "tighten":
+                break
+            spent = search.result()
+        last = search.result().phase_seconds["bound"] - before.phase_seconds["bound"]
+    tightening = spent.phase_seconds["tighten"]
+    return f"{spent.solves} solves so far, {tightening:.2f} s tightening, then {last:.2f} s bounding"
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **options: Any) -> Any:
+            began = time.perf_counter()
+            try:
+                return function(*args, **options)
+            finally:
+                self.seconds += time.perf_counter() - began
+
+        return call
+
+
+def subsolver_share(case: str) -> str:
+    """Clarabel's set-up and solves, and Ipopt with its calls for derivatives."""
+    clock, make = _Clock(), clarabel.DefaultSolver
+
+    class Solver:
+        def __init__(self, *args: Any) -> None:
+            self._solver = clock.timed(make)(*args)
+
+        def __getattr__(self, name: str) -> Any:
+            return clock.timed(getattr(self._solver, name))
+
+    with ExitStack() as patches:
+        patches.enter_context(patch.object(clarabel, "DefaultSolver", Solver))
+        patches.enter_context(patch.object(local, "_run_ipopt", clock.timed(local._run_ipopt)))
+        result = solve(read_case(case), Settings(jobs=1))
+    return f"{result.seconds:.2f} s, {clock.seconds / result.seconds:.0%} in Clarabel and Ipopt"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="+", metavar="CASE")
+    parser.add_argument("--whole", action="store_true", help="solve to the end, for the share")
+    args = parser.parse_args()
+    for case in args.cases:
+        print(f"{case}: {(subsolver_share if args.whole else first_round)(case)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
