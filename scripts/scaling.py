@@ -30,7 +30,9 @@ def first_round(case: str) -> str:
             spent = search.result()
         last = search.result().phase_seconds["bound"] - before.phase_seconds["bound"]
     tightening = spent.phase_seconds["tighten"]
-    return f"{spent.solves} solves so far, {tightening:.2f} s tightening, then {last:.2f} s bounding"
+    return (
+        f"{spent.solves} solves so far, {tightening:.2f} s tightening, then {last:.2f} s bounding"
+    )
 
 
 class _Clock:

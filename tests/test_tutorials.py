@@ -1,4 +1,4 @@
-"""Each tutorial's code runs. A Python block that begins with a file's name is saved as that file."""
+"""Each tutorial's code runs. A Python block that begins with a file's name is saved under it."""
 
 import re
 import shlex

@@ -168,11 +168,11 @@ class _Run:
 
     def _local_point(self, trial: _Trial) -> OperatingPoint | None:
         """From a flat start; if that finds nothing, from the case's values or the relaxed point."""
-        solver, starts = LocalSolver(self._network), [flat_start, stored_start]
-        if (x := trial.solved.x) is not None:
-            starts.append(lambda _: measures.relaxed_point(trial.relaxation, x))
+        solver, x = LocalSolver(self._network), trial.solved.x
+        starts = [flat_start(self._network), stored_start(self._network)]
+        starts += [] if x is None else [measures.relaxed_point(trial.relaxation, x)]
         for start in starts:
-            if not self._stop() and (point := solver.solve(start(self._network), stop=self._stop)):
+            if not self._stop() and (point := solver.solve(start, stop=self._stop)):
                 return point
         return None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.arrays import Floats
-from lrqc_bnb.conic.duality import dual_bound
+from lrqc_bnb.conic.duality import dual_bound, shortfall
 from lrqc_bnb.conic.highs import OuterApproximation
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.conic.program import Cone, ConicProgram
@@ -13,7 +13,7 @@ from lrqc_bnb.model import Network
 
 # Relative to the cost: a hundredth of the 0.01 % to which gaps are quoted.
 _TOLERANCE = 1e-6
-# A bound this share below the solver's own objective has lost enough to try a second setting.
+# A bound that may be this share below the optimum is worth a second attempt.
 _ACCEPTABLE_LOSS = 5e-5
 
 
@@ -47,9 +47,9 @@ def solve_program(
         else:
             found = InteriorPoint(program, _TOLERANCE / 4, stop, careful=careful).minimise(cost)
         dual = dual_bound(program, program.cost, found.z * size / scale)
-        loss = np.inf if found.x is None else program.cost @ found.x - dual.value
+        loss = np.inf if found.x is None else shortfall(program, found.x, dual)
         settled = found.converged or backend != "highs"  # an LP is always at its own optimum
-        converged = dual.value == np.inf or (settled and abs(loss) <= _ACCEPTABLE_LOSS * size)
+        converged = dual.value == np.inf or (settled and loss <= _ACCEPTABLE_LOSS * size)
         if best is None or dual.value + program.constant > best.value:
             best = Relaxed(dual.value + program.constant, found.x, bool(converged))
         if converged or (stop is not None and stop()):

@@ -210,7 +210,9 @@ class _Proof:
 
     def leaf(self, record: Record) -> None:
         tree = self._tree(record)
-        tree.floor = min(tree.floor, (tree.open.pop(record["node"]).bound, f"node {record['node']}"))
+        tree.floor = min(
+            tree.floor, (tree.open.pop(record["node"]).bound, f"node {record['node']}")
+        )
 
     def _tree(self, record: Record) -> _Tree:
         tree = self._main if whole(record, "node") in self._main.open else self._trial
@@ -243,5 +245,15 @@ def _shrink(node: _Node, box: Box) -> None:
 
 _STEPS = {
     name: getattr(_Proof, name)
-    for name in ("layout", "tree", "trial", "propagate", "sweep", "bound", "shrink", "branch", "leaf")
+    for name in (
+        "layout",
+        "tree",
+        "trial",
+        "propagate",
+        "sweep",
+        "bound",
+        "shrink",
+        "branch",
+        "leaf",
+    )
 }

@@ -28,9 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.json is not None:
         check_writable(args.json)
-        check_distinct(
-            {"CASE": case_file(args), "--json": args.json}
-        )
+        check_distinct({"CASE": case_file(args), "--json": args.json})
     facts = _facts(_load(args))
     if args.json is not None:
         write_json(args.json, facts)

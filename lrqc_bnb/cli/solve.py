@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         if args.report is not None:
             recorders.append(SolveReport(args.report))
         with ExitStack() as display:
-            observers = [recorder.record for recorder in recorders]
+            observers: list[Callable[[Event], None]] = [each.record for each in recorders]
             observers += [] if args.quiet else [display.enter_context(progress_display())]
 
             def observe(event: Event) -> None:
@@ -87,7 +87,8 @@ def run(args: argparse.Namespace) -> int:
                 checkpoint_interval=args.checkpoint_interval,
                 resume=args.resume,
             )
-        writers = [*_writers(args, result), *(partial(r.finish, result) for r in recorders)]
+        writers = list(_writers(args, result))
+        writers += [partial(recorder.finish, result) for recorder in recorders]
         failures = list(_attempt(writers))
     print(summary(result))
     if failures:
@@ -110,7 +111,10 @@ def _writers(args: argparse.Namespace, result: Result) -> Iterator[Callable[[], 
     network = result.network
     if args.json is not None:
         yield partial(write_json, args.json, result.as_dict())
-    for path, write in ((args.solved_case, formats.write_solved_case), (args.csv, formats.write_tables)):
+    for path, write in (
+        (args.solved_case, formats.write_solved_case),
+        (args.csv, formats.write_tables),
+    ):
         if path is not None and result.point is not None:
             yield partial(write, path, network, result.point)
         elif path is not None:

@@ -40,6 +40,7 @@ def violation(program: ConicProgram, x: Floats) -> dict[str, float]:
     slack, worst = program.slack(x), dict[str, float]()
     for block, span in program.spans:
         part = slack[span].reshape(block.count, block.size)
+        outside: np.ndarray
         if block.cone is Cone.ZERO:
             outside = abs(part)
         elif block.cone is Cone.HERMITIAN:

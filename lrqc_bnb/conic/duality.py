@@ -48,6 +48,16 @@ def dual_bound(program: ConicProgram, cost: Floats, z: Floats) -> DualBound:
     return DualBound(float(value) if np.isfinite(value) else -np.inf, z)
 
 
+def shortfall(program: ConicProgram, x: Floats, bound: DualBound) -> float:
+    """About how far a bound on the program's own cost is from the optimum, judging by a solver's x.
+
+    The two objectives can agree far from it, if x is a little outside cones with large multipliers.
+    So each cone's z @ slack, which is 0 at the optimum, counts by its magnitude.
+    """
+    terms = np.bincount(program.cone_of_row, bound.z * program.slack(x))
+    return float(np.maximum(abs(program.cost @ x - bound.value), abs(terms).sum()))
+
+
 def rounding(program: ConicProgram, z: Floats) -> float:
     """The margin for z @ (matrix @ x + offset). An error in a multiplier may be as large, in
     relative terms, as the largest multiplier of its cone."""

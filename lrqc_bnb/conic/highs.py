@@ -1,5 +1,7 @@
 """The HiGHS adapter: a conic program as a linear one, with cuts in place of its curved cones."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -50,7 +52,7 @@ class OuterApproximation:
         iterations: int | None = None,
     ) -> None:
         self._program, self._tolerance, self._stop, self._rounds = program, tolerance, stop, rounds
-        self._lp = highspy.Highs()
+        self._lp: Any = highspy.Highs()
         limit = 1000 + 10 * len(program.offset) if iterations is None else iterations
         for name, value in {**_OPTIONS, "simplex_iteration_limit": limit}.items():
             self._lp.setOptionValue(name, value)

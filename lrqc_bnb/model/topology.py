@@ -82,13 +82,14 @@ def find_pairs(buses: Buses, branches: Branches) -> Pairs:
     np.minimum.at(hi, pair, np.where(start < end, most, -least))
     rigid = hi - lo <= 2 * np.pi
     of_branch = pair[: len(branches)]
+    strength = np.bincount(of_branch, 1 / np.hypot(branches.r, branches.x), len(keys))
     return Pairs(
         first=keys // count,
         second=keys % count,
         lo=np.where(rigid, lo, np.maximum(lo, -np.pi)),
         hi=np.where(rigid, hi, np.minimum(hi, np.pi)),
         rigid=rigid,
-        strength=np.bincount(of_branch, 1 / np.hypot(branches.r, branches.x), len(keys)) + 0.0,
+        strength=strength.astype(float),
         of_branch=of_branch,
     )
 

@@ -63,7 +63,7 @@ class ArcHull(Family):
         )
 
     def _vertex_weights(self, angle: Floats, half: Floats) -> Floats:
-        """Write each arc point in the triangle of its segment's ends and their tangents' meeting."""
+        """Place each arc point between its segment's ends and their tangents' meeting."""
         count, pair = self.segments, np.arange(len(angle))
         a = np.maximum(half / count, 1e-100)
         segment = np.clip((angle + half) // (2 * a), 0, count - 1).astype(int)

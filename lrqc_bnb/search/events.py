@@ -20,7 +20,7 @@ class Event:
     - "incumbent": the same, and it found a better point.
     - "trial": a stage of a trial ended. It works on a copy of the root, outside the tree.
     - "node": the node met its `fate`. It was `branched` into `children`; `pruned` by its bound;
-      `infeasible`; `discarded` by its parent's bound, unprocessed; or too small to split, `stalled`.
+      `infeasible`; `discarded` by its parent's bound, unprocessed; or `stalled`, as too small.
     """
 
     kind: Literal["start", "progress", "incumbent", "trial", "node"]

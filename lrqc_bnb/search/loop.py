@@ -8,7 +8,6 @@ from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
-from lrqc_bnb._t import T
 from lrqc_bnb.errors import InputError
 from lrqc_bnb.model import Network, OperatingPoint, root_box
 from lrqc_bnb.search import splitting
@@ -23,6 +22,9 @@ from lrqc_bnb.search.trials import Trials
 from lrqc_bnb.search.workers import LocalPool, Serial, Workers
 from lrqc_bnb.steps import Branched, Copied
 from lrqc_bnb.strategies.plugins import GuardedRule, GuardedSelector
+
+# On networks of up to this many buses, best-bound takes this many nodes at once.
+_SMALL_NETWORK, _BATCH = 40, 8
 
 
 class Search:
@@ -92,8 +94,8 @@ class Search:
             if node.id not in self._busy:
                 self._selector.push(node)
         # Best-bound loses little by taking several nodes at once. Large nodes fill the cores alone.
-        many = strategy == "best-bound" and len(self.network.buses) <= T("bb", 40)
-        self._batch = self.settings.batch or (8 if many else 1)
+        many = strategy == "best-bound" and len(self.network.buses) <= _SMALL_NETWORK
+        self._batch = self.settings.batch or (_BATCH if many else 1)
 
     def set_branching(self, rule: Any) -> None:
         self._rule = GuardedRule(rule, self.settings.seed)
@@ -145,7 +147,9 @@ class Search:
     def _goal(self, trials: Trials) -> float | None:
         state = self._state
         branched = state.root is not None and state.root.id not in state.open
-        return trials.goal(state, self._cutoff) if branched and self.settings.obbt == "full" else None
+        return (
+            trials.goal(state, self._cutoff) if branched and self.settings.obbt == "full" else None
+        )
 
     def _trial(self, goal: float) -> Iterator[Event]:
         state, root = self._state, self._state.root
@@ -158,7 +162,7 @@ class Search:
             yield self._event("trial", progress.node, progress.phase, steps=progress.deduced.steps)
 
     def _select(self) -> list[Node]:
-        state, selected = self._state, []
+        state, selected = self._state, list[Node]()
         limit = self.settings.node_limit
         room = self._batch if limit is None else limit - (state.nodes - self._earlier_nodes)
         size = min(self._batch, room, len(self._chosen) or len(state.open), len(state.open))
@@ -174,7 +178,9 @@ class Search:
         incumbent, share = self._state.incumbent, 1.0
         stages: Sequence[Iterable[Progress]]
         if len(nodes) == 1:
-            stages = [NodeWork(self._toolkit, self._workers, nodes[0], incumbent).stages(self._start)]
+            stages = [
+                NodeWork(self._toolkit, self._workers, nodes[0], incumbent).stages(self._start)
+            ]
         else:
             began = time.perf_counter()
             done = self._workers.map([(process_whole, (node, incumbent)) for node in nodes])
@@ -198,7 +204,10 @@ class Search:
         state.seconds[progress.phase] += share * progress.seconds
         better = progress.point is not None and self._offer(progress.point)
         return self._event(
-            "incumbent" if better else "progress", node, progress.phase, steps=progress.deduced.steps
+            "incumbent" if better else "progress",
+            node,
+            progress.phase,
+            steps=progress.deduced.steps,
         )
 
     def _offer(self, point: OperatingPoint) -> bool:

@@ -8,10 +8,9 @@ from itertools import chain
 
 import numpy as np
 
-from lrqc_bnb._t import T
 from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
-from lrqc_bnb.search import tasks
+from lrqc_bnb.search import features, tasks
 from lrqc_bnb.search.node import Node
 from lrqc_bnb.search.settings import cutoff, enough
 from lrqc_bnb.search.state import improves
@@ -103,14 +102,13 @@ class NodeWork:
 
     def _tighten(self) -> Iterator[Progress]:
         """Rounds of growing effort. One that stops paying may be due to a poor incumbent."""
-        effort = None if self._settings.obbt == "off" else Effort.first(self._root)
+        effort = None if self._settings.obbt == "off" else Effort()
         cliques = self._toolkit.recipe.cliques
         while effort and self._waves.anchor is not None and self._node.violations is not None:
             before, last = self._node.bound, effort
             yield from self._round(effort)
             shrink = self._waves.schedule.end(self._node.box)
             gain = (self._node.bound - before) / (self._cutoff - before)
-            if T("v"): print("    ", self._node.id, effort, f"gap {100 * (1 - self._node.bound / self._upper):.4f} gain {gain:.2f} shrink {shrink:.2f} cpu {time.process_time():.0f}", flush=True)
             if self._settings.obbt == "light":
                 return
             effort = next_effort(effort, gain, shrink, self._network, cliques, self._root)
@@ -123,8 +121,10 @@ class NodeWork:
         At the root, the next best pair keeps a second core busy beside the bound.
         """
         node, waves = self._node, self._waves
-        assert node.violations is not None and node.relaxed is not None
-        ranked = waves.schedule.begin(node.box, node.violations, effort.pairs + self._root * T("spare", 1))
+        assert node.violations is not None and node.relaxed is not None and waves.anchor
+        errors = node.violations[node.box.buses :][: node.box.pairs]
+        errors = errors * features.loss_prices(self._network, node.relaxed, waves.anchor.z)
+        ranked = waves.schedule.begin(node.box, errors, effort.pairs + self._root)
         waves.schedule.see(node.relaxed, node.relaxed)
         main, spare = ranked[: effort.pairs], ranked[effort.pairs :]
         for start in range(0, len(main), effort.wave):
@@ -170,7 +170,9 @@ class NodeWork:
     def _cutoff(self) -> float:
         return min(self._goal, cutoff(self._upper, self._settings.gap))
 
-    def _progress(self, phase: str, deduced: Deduced, point: OperatingPoint | None = None) -> Progress:
+    def _progress(
+        self, phase: str, deduced: Deduced, point: OperatingPoint | None = None
+    ) -> Progress:
         node = self._node
         if self._first_bound > -math.inf:
             node = replace(node, gain=max(min(node.bound, self._upper) - self._first_bound, 0.0))

@@ -13,7 +13,9 @@ PHASES = ("setup", "local", "bound", "tighten", "search")
 _SAME_COST = 1e-8
 
 
-def improves(point: OperatingPoint, cost: float, incumbent: OperatingPoint | None, upper: float) -> bool:
+def improves(
+    point: OperatingPoint, cost: float, incumbent: OperatingPoint | None, upper: float
+) -> bool:
     """Whether a point is cheaper than the incumbent, or as cheap and the first with prices."""
     if incumbent is None:
         return True

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats, Ints
-from lrqc_bnb.conic.duality import dual_bound
+from lrqc_bnb.conic.duality import dual_bound, shortfall
 from lrqc_bnb.conic.interior import InteriorPoint
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
@@ -16,11 +15,14 @@ from lrqc_bnb.tightening.propagation import propagate
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 120
-# A solve is repeated with more care if its proven bound falls short of its own objective by more
-# than this share of the gap that is left (counted as 1 % at most).
-_ACCEPTABLE_LOSS = 0.3
+# A solve is repeated if its bound may fall short of the optimum by more than this share of the gap
+# that is left (counted as 0.5 % at most).
+_ACCEPTABLE_LOSS = 0.7
 # Clarabel is most accurate when the cost is about 1 for each this many buses.
 _BUSES_PER_UNIT_COST = 10
+# A factor on the cost, and whether to take care. A smaller cost has smaller multipliers, which
+# Clarabel's regularisation distorts less; that matters in very narrow boxes.
+_ATTEMPTS = ((1.0, False), (0.03, False), (1.0, True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +48,22 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
     rows, columns = task.part or (slice(None), slice(None))
     part = program if task.part is None else program.part(*task.part)
     best = Relaxed(-np.inf, np.zeros(len(program.offset)), None)
-    for careful in (False, True):
-        solver = InteriorPoint(part, _TOLERANCE, toolkit.stop, iterations=_ITERATIONS, careful=careful)
-        solution = solver.minimise(part.cost / unit)
+    for shrink, careful in _ATTEMPTS:
+        solver = InteriorPoint(
+            part, _TOLERANCE, toolkit.stop, iterations=_ITERATIONS, careful=careful
+        )
+        solution = solver.minimise(part.cost * shrink / unit)
         x, z = program.lo.copy(), np.zeros(len(program.offset))
-        x[columns], z[rows] = np.nan if solution.x is None else solution.x, solution.z * unit
+        x[columns] = np.nan if solution.x is None else solution.x
+        z[rows] = solution.z * unit / shrink
         proven = dual_bound(program, program.cost, z)
-        value, lost = proven.value + program.constant, abs(program.cost @ x - proven.value)
-        if T('v',0)>1: print('        bound',careful,solution.iterations,solution.converged,f'{value/task.cutoff:.6f} {lost/scale:.1e}', flush=True)
+        value = proven.value + program.constant
         if value > best.value:
             best = Relaxed(value, proven.z, None if solution.x is None else x)
         if value >= task.cutoff or toolkit.stop():
             break
-        if solution.converged and lost <= _ACCEPTABLE_LOSS * min(task.cutoff - value, scale / 100):
+        acceptable = _ACCEPTABLE_LOSS * min(task.cutoff - max(value, task.known), scale / 200)
+        if solution.converged and shortfall(program, x, proven) <= acceptable:
             break
     return best
 

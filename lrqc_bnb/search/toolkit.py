@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from lrqc_bnb._t import T
 from lrqc_bnb.model import Network
 from lrqc_bnb.primal import LocalSolver
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques
@@ -17,7 +16,7 @@ from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.tightening.subproblem import Subproblems
 
 # Cliques whose sizes' sixth powers add up to this take over a second a solve.
-_COSTLY = T("costly", 2e6)
+_COSTLY = 2e6
 
 
 def _are_costly(cliques: Sequence[Clique]) -> bool:

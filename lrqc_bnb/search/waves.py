@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Ints
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box
@@ -76,7 +75,9 @@ class Waves:
         """Costly cliques and the hull are solved apart: together they take twice as long."""
         if not cliques:
             blocks = program.blocks
-            kept = np.repeat([b.cone is not Cone.HERMITIAN for b in blocks], [b.rows for b in blocks])
+            kept = np.repeat(
+                [b.cone is not Cone.HERMITIAN for b in blocks], [b.rows for b in blocks]
+            )
             return np.flatnonzero(kept), np.arange(len(program.cost))
         if self._toolkit.costly_cliques:
             return self._toolkit.subproblems.without_hull(self.node.box)
@@ -90,7 +91,7 @@ class Waves:
         columns, solver = toolkit.relaxation.variables.of_coordinate, toolkit.settings.obbt_solver
         assert self.anchor is not None
         for group in [pairs] if effort.buses >= box.buses else [[pair] for pair in pairs]:
-            skews = toolkit.recipe.cuts and T("skew", 1)
+            skews = toolkit.recipe.cuts
             targets = [t for pair in group for t in self.schedule.targets(box, pair, skews)]
             if not targets:
                 continue
@@ -119,5 +120,5 @@ class Waves:
         self.anchor, bound = Anchor(program, solved.x, solved.z), max(self.node.bound, solved.value)
         self.node = replace(self.node, bound=bound, estimate=max(bound, self.node.estimate))
         if solved.x is not None:
-            self.node = features.described(self._toolkit.relaxation, self.node, solved.x, solved.z)
+            self.node = features.described(self._toolkit.relaxation, self.node, solved.x)
         return Bounded(solved.value, solved.z)

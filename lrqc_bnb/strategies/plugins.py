@@ -95,12 +95,12 @@ def _checked_split(answer: Any, node: Node, context: BranchingContext) -> Split:
         return context.split(_checked_coordinate(answer, context))
     coordinate, at = _checked_coordinate(answer[0], context), answer[1]
     lo, hi = float(node.box.lo[coordinate]), float(node.box.hi[coordinate])
-    if not (isinstance(at, Real) and lo < (at := float(at)) < hi):
+    if not (isinstance(at, Real) and lo < float(at) < hi):
         raise Misuse(
             f"cannot split coordinate {coordinate} at {reprlib.repr(at)}, "
             f"which is not strictly between {lo} and {hi}"
         )
-    return Split(coordinate, at)
+    return Split(coordinate, float(at))
 
 
 def _shown(plugin: Plugin, node: Node) -> Node:

@@ -10,24 +10,25 @@ from types import MappingProxyType
 
 import numpy as np
 
-from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import Box
 from lrqc_bnb.search.node import Node
 from lrqc_bnb.strategies.protocols import BranchingContext
 
 # What a unit of width counts for in a voltage (p.u.), an angle (radians) and a skew.
-_KIND_WEIGHTS = np.array([1.0, T("wt", 0.2), T("ws", 0.5)])
+_KIND_WEIGHTS = np.array([1.0, 0.2, 0.5])
 # A coordinate without violation still counts this share of the most violated one.
 _LEAST_VIOLATION = 0.01
 # A child that closes none of its gap still counts as closing this share.
-_LEAST_GAIN = T("lgain", 0.02)
+_LEAST_GAIN = 0.02
 # While there is no incumbent, the gap is taken to be this share of the bound.
 _ASSUMED_GAP = 0.1
 # Probing covers this many coordinates at most, none with less than this share of the best score.
 _PROBES, _LEAST_SCORE = 4, 0.1
 # Pseudo-costs are trusted once they rest on this many children.
 _RELIABLE = 4
+# What a coordinate leans on counts as this many records.
+_PRIOR = 2
 
 
 def _kinds(box: Box) -> Ints:
@@ -84,7 +85,7 @@ class MostViolated:
 
 
 class Strong:
-    """Bounds both children of the most violated coordinates, and takes the best product of gains."""
+    """Bounds both children of the most violated coordinates; the best product of gains wins."""
 
     def choose(self, node: Node, context: BranchingContext) -> int:
         shortlist = _shortlist(_violated_sizes(node), context.candidates)
@@ -106,11 +107,10 @@ class _Gains:
 
     def means(self) -> Floats:
         """A coordinate with few records leans on its kind, and a kind on all records."""
-        weight = T("pw", 2)
         overall = (self._total.sum() + 1) / (self.count.sum() + 1)
         total, count = (np.bincount(self._kinds, each) for each in (self._total, self.count))
-        of_kind = (total + weight * overall) / (count + weight)
-        return (self._total + weight * of_kind[self._kinds]) / (self.count + weight)
+        of_kind = (total + _PRIOR * overall) / (count + _PRIOR)
+        return (self._total + _PRIOR * of_kind[self._kinds]) / (self.count + _PRIOR)
 
 
 class PseudoCost:
@@ -135,7 +135,7 @@ class PseudoCost:
         return _best(self._scores(node), context.candidates)
 
     def _scores(self, node: Node) -> Floats:
-        return _violated_sizes(node, T("bv", 0.5)) * self._gains_for(node).means() ** T("bl", 1)
+        return _violated_sizes(node, 0.5) * self._gains_for(node).means()
 
     def _gains_for(self, node: Node) -> _Gains:
         self._gains = self._gains or _Gains(node.box)

@@ -26,7 +26,7 @@ def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False
     box, columns = propagate(network, root_box(network)), relaxation.variables.of_coordinate
     with Parallel(jobs, prefer="threads") as parallel:
         for _ in range(_MOST_ROUNDS):
-            pairs = schedule.begin(box, np.ones(len(box.lo)), box.pairs)
+            pairs = schedule.begin(box, np.ones(box.pairs), box.pairs)
             for start in range(0, len(pairs), _PAIRS_PER_WAVE):
                 if box.is_empty or stop():
                     return box

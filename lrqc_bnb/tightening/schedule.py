@@ -5,50 +5,60 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb._t import T
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.relaxations.chordal import Clique
 from lrqc_bnb.tightening.subproblem import Target
 
 # A bound that a known point of the relaxation is this near to, as a share of the width, stays.
-_NEAR = T("near", 0.05)
+_NEAR = 0.05
 # Narrower than this, a coordinate is as good as fixed.
 SMALLEST_WIDTH = 1e-6
+# A round is repeated if it closed this share of the gap, or took this share off its coordinates.
+_AT_ROOT, _AT_FULL_EFFORT, _IN_TREE = (0.25, 0.5), (0.05, 0.05), (0.2, 0.3)
+# With larger cliques, subproblems that hold them whole are too slow to pay.
+_LARGEST_WHOLE_CLIQUE = 8
+# After each round, a coordinate that was left alone regains promise by this factor.
+_RECOVERY = 1.5
 
 
 @dataclass(frozen=True)
 class Effort:
     """The size of a round."""
 
-    pairs: int  # how many pairs have their angle, skew and voltages tightened
-    buses: int  # the size of the neighbourhood round each
+    pairs: int = 6  # how many pairs have their angle, skew and voltages tightened
+    buses: int = 128  # the size of the neighbourhood round each
     exact: bool = False  # whether subproblems hold whole cliques rather than their slices
-
-    @staticmethod
-    def first(root: bool) -> "Effort":
-        return Effort(T("p0", 6) if root else T("pn", 6), T("nb", 128))
 
     @property
     def wave(self) -> int:
         """The pairs that share one set of envelopes. Fresher ones save rounds but cost assembly."""
-        return max(T("wave", 2), self.pairs // T("waves", 6))
+        return max(2, self.pairs // 6)
+
+
+def _pays(gain: float, shrink: float, least: tuple[float, float]) -> bool:
+    return gain >= least[0] or shrink >= least[1]
 
 
 def next_effort(
-    effort: Effort, gain: float, shrink: float, network: Network, cliques: Sequence[Clique], root: bool
+    effort: Effort,
+    gain: float,
+    shrink: float,
+    network: Network,
+    cliques: Sequence[Clique],
+    root: bool,
 ) -> Effort | None:
     """What to do after a round that closed the share `gain` of the gap and took the share `shrink`
     off its coordinates: the same again, more, or nothing, so that the node is branched on."""
     if not root:
-        return effort if gain >= T("ng", 0.2) or shrink >= T("ns", 0.3) else None
+        return effort if _pays(gain, shrink, _IN_TREE) else None
     if effort.pairs < len(network.pairs) or effort.buses < len(network.buses):
         wider = Effort(2 * effort.pairs, 2 * effort.buses)
-    elif not effort.exact and 0 < max(map(len, cliques), default=0) <= T("ex", 8):
+    elif not effort.exact and 0 < max(map(len, cliques), default=0) <= _LARGEST_WHOLE_CLIQUE:
         wider = replace(effort, exact=True)
     else:
-        return effort if gain >= T("lg", 0.05) or shrink >= T("ls", 0.05) else None
-    return effort if gain >= T("g", 0.25) or shrink >= T("s", 0.5) else wider
+        return effort if _pays(gain, shrink, _AT_FULL_EFFORT) else None
+    return effort if _pays(gain, shrink, _AT_ROOT) else wider
 
 
 class Schedule:
@@ -61,19 +71,18 @@ class Schedule:
         self._coordinates = np.stack(
             [angle, angle + count, self._pairs.first, self._pairs.second], 1
         )
-        self._lowest = self._highest = np.full(len(self._promise), np.nan)
+        self._lowest = self._highest = self._before = np.full(len(self._promise), np.nan)
+        self._done = np.zeros(len(self._promise), dtype=bool)
 
-    def begin(self, box: Box, violations: Floats, pairs: int) -> list[int]:
-        """Start a round on the pairs with the most error, room and promise."""
+    def begin(self, box: Box, errors: Floats, pairs: int) -> list[int]:
+        """Start a round on the pairs with the most error (one for each), room and promise."""
         self._lowest = self._highest = np.full(len(box.lo), np.nan)
         self._done = np.zeros(len(box.lo), dtype=bool)
         self._before = box.width
         angle, skew = self._coordinates[:, :2].T
         size = np.hypot(box.width[angle], box.width[skew])
         promise = np.maximum(self._promise[angle], self._promise[skew])
-        score = (
-            (violations[angle] + 1e-9) ** T("vp", 1) * size ** T("wp", 1) * promise ** T("pp", 1)
-        )
+        score = (errors + 1e-11) * size * promise
         return np.argsort(-score, kind="stable")[:pairs].tolist()
 
     def see(self, lowest: Floats, highest: Floats) -> None:
@@ -97,6 +106,6 @@ class Schedule:
     def end(self, box: Box) -> float:
         """Close the round, and return the mean share of their width that its coordinates lost."""
         lost = 1 - box.width[self._done] / self._before[self._done]
-        self._promise = np.minimum(self._promise * T("rec", 1.5), 1)
+        self._promise = np.minimum(self._promise * _RECOVERY, 1)
         self._promise[self._done] = np.clip(lost, 0.02, 1)
         return float(lost.mean()) if len(lost) else 0.0

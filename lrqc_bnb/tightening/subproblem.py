@@ -50,8 +50,8 @@ class Anchor:
     def bound(self) -> float:
         """The dual bound, with twice the margin for rounding: a cutoff row takes sums apart."""
         program = self.program
-        value = least(self.reduced_cost, program.lo, program.hi) - self.z @ program.offset
-        sizes = abs(program.cost) @ program.reach + abs(program.constant)
+        value = least(self.reduced_cost, program.lo, program.hi) - float(self.z @ program.offset)
+        sizes = float(abs(program.cost) @ program.reach) + abs(program.constant)
         return value + program.constant - 2 * (rounding(program, self.z) + ROUNDING_MARGIN * sizes)
 
     @cached_property
@@ -75,7 +75,7 @@ class Anchor:
             return np.zeros(len(columns)), 1.0
         part, z, r = self.program.part(rows, columns), self.z[rows], self.reduced_cost[columns]
         room = cutoff - self.bound + ROUNDING_MARGIN * abs(cutoff)
-        return -r - z @ part.matrix, room + least(r, part.lo, part.hi) - z @ part.offset
+        return -r - z @ part.matrix, room + least(r, part.lo, part.hi) - float(z @ part.offset)
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,12 @@ def test_a_bad_file_gets_one_line(tmp_path, capsys, text):
 
 
 def test_every_output_is_written_and_a_result_can_be_assessed(tmp_path):
-    files = {"--solved-case": "a.m", "--tightened-case": "b.mat", "--csv": "c", "--report": "d.html"}
+    files = {
+        "--solved-case": "a.m",
+        "--tightened-case": "b.mat",
+        "--csv": "c",
+        "--report": "d.html",
+    }
     flags = [each for flag, name in files.items() for each in (flag, tmp_path / name)]
     _, first = run(tmp_path, "pglib_opf_case14_ieee", *flags)
     assert all((tmp_path / name).exists() for name in files.values())
@@ -74,7 +79,14 @@ def test_an_output_never_replaces_an_input_or_another_output(tmp_path, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_ends_with_valid_bounds_and_no_worker(tmp_path):
-    arguments = ["solve", "pglib_opf_case118_ieee__api", "--jobs", "2", "--json", tmp_path / "r.json"]
+    arguments = [
+        "solve",
+        "pglib_opf_case118_ieee__api",
+        "--jobs",
+        "2",
+        "--json",
+        tmp_path / "r.json",
+    ]
     with subprocess.Popen(
         [sys.executable, "-m", "lrqc_bnb", *arguments, "--time-limit", "120"],
         stdout=subprocess.DEVNULL,

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from lrqc_bnb.conic.cones import from_hermitian, into_dual_cone, to_hermitian, violation
-from lrqc_bnb.conic.duality import dual_bound
+from lrqc_bnb.conic.duality import dual_bound, shortfall
 from lrqc_bnb.conic.interior import InteriorPoint
 from lrqc_bnb.conic.program import Block, Cone, ConicProgram
 from lrqc_bnb.conic.slices import sliced
@@ -18,7 +18,9 @@ def program(matrix, offset, blocks, cost, reach=5.0):
 
 def disc():
     """The least 3 x + 4 y on the unit disc is -5."""
-    return program([[0, 0], [1, 0], [0, 1]], [1, 0, 0], [Block("d", Cone.SECOND_ORDER, 3, 1)], [3, 4])
+    return program(
+        [[0, 0], [1, 0], [0, 1]], [1, 0, 0], [Block("d", Cone.SECOND_ORDER, 3, 1)], [3, 4]
+    )
 
 
 def eigenvalue(order=4):
@@ -70,3 +72,20 @@ def test_slices_admit_every_matrix_of_the_cone_and_keep_the_bound():
         assert max(violation(outer, from_hermitian(h[None] / h.trace())[0]).values()) < 1e-12
     z = InteriorPoint(outer, 1e-9).minimise(p.cost).z @ mapping
     assert dual_bound(p, p.cost, z).value == pytest.approx(optimum, abs=1e-5)
+
+
+def test_objectives_that_agree_at_a_point_outside_the_cones_still_fall_short():
+    """Minimise x with x >= 1 and x >= 0. At x = 1/2, z = (1/2, 1/2) also gives 1/2."""
+    program = ConicProgram(
+        matrix=sparse.csr_array(np.ones((2, 1))),
+        offset=np.array([-1.0, 0.0]),
+        blocks=(Block("rows", Cone.NONNEGATIVE, 1, 2),),
+        cost=np.ones(1),
+        constant=0.0,
+        lo=np.zeros(1),
+        hi=np.full(1, 2.0),
+        enforced=np.zeros(1, dtype=bool),
+    )
+    for x, z, expected in ((0.5, [0.5, 0.5], 0.5), (1.0, [1.0, 0.0], 0.0)):
+        bound = dual_bound(program, program.cost, np.array(z))
+        assert shortfall(program, np.array([x]), bound) == pytest.approx(expected, abs=1e-9)

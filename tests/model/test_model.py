@@ -15,7 +15,9 @@ def test_flows_match_an_ideal_transformer_before_a_pi_section(seed):
     b, voltage = network.branches, point.vm * np.exp(1j * point.va)
     near, far = voltage[b.from_bus] / (b.tap * np.exp(1j * b.shift)), voltage[b.to_bus]
     series = (near - far) / (b.r + 1j * b.x)
-    expected = np.r_[near * (series + 0.5j * b.b * near).conj(), far * (0.5j * b.b * far - series).conj()]
+    expected = np.r_[
+        near * (series + 0.5j * b.b * near).conj(), far * (0.5j * b.b * far - series).conj()
+    ]
     assert point.flows(network) == pytest.approx(expected)
 
 

@@ -109,11 +109,14 @@ def test_a_stop_ends_the_wait_for_workers_that_are_gone(monkeypatch):
 
 def test_a_lost_scheduler_is_an_error(monkeypatch):
     monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 1)
-    with _start(n_workers=1, processes=False, protocol="tcp") as running:
-        with _pool(running.scheduler_address) as pool, pytest.raises(InputError, match="was lost"):
-            running.scale(0)
-            running.sync(running._correct_state)
-            threading.Timer(0.3, running.close).start()
+    with (
+        _start(n_workers=1, processes=False, protocol="tcp") as running,
+        _pool(running.scheduler_address) as pool,
+    ):
+        running.scale(0)
+        running.sync(running._correct_state)
+        threading.Timer(0.3, running.close).start()
+        with pytest.raises(InputError, match="was lost"):
             pool.map([(max, 0)] * 2)
 
 

@@ -49,7 +49,10 @@ def test_the_search_finds_what_a_flat_start_misses():
 
 def test_an_infeasible_case_is_proven_so():
     result = solve(read_case("infeasible"))
-    assert (result.status, result.lower_bound, result.gap, result.point) == ("infeasible", *[None] * 3)
+    assert (result.status, result.lower_bound, result.gap, result.point) == (
+        "infeasible",
+        *[None] * 3,
+    )
 
 
 def test_free_angles_close_round_a_ring():

@@ -97,6 +97,8 @@ def test_a_crashing_subsolver_never_prunes(monkeypatch):
 
     monkeypatch.setattr(interior.clarabel, "DefaultSolver", crash)
     events = []
-    result = solve(read_case("pglib_opf_case5_pjm"), Settings(jobs=1, node_limit=3), callback=events.append)
+    result = solve(
+        read_case("pglib_opf_case5_pjm"), Settings(jobs=1, node_limit=3), callback=events.append
+    )
     assert result.status == "node_limit"
     assert {event.fate for event in events} == {None, "branched"}
