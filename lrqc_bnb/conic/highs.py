@@ -22,7 +22,7 @@ _STALL_ROUNDS = 8
 _SHALLOWEST_CUT = 1e-6
 # A cone's multiplier gives a first cut along each direction that is at least this large.
 _SMALLEST_SEED = 1e-9
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",  # it would discard the basis, and with it any ray

@@ -12,7 +12,7 @@ from lrqc_bnb.tightening.schedule import Schedule
 from lrqc_bnb.tightening.subproblem import Anchor, Subproblems
 
 # Rounds go on while one takes at least this share off the mean width.
-_WORTHWHILE = 0.02
+_WORTHWHILE = 0.1
 _MOST_ROUNDS = 12
 # With no cutoff, distant buses say little about a pair.
 _NEIGHBOURHOOD = 32
