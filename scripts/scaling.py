@@ -3,13 +3,14 @@
     python scripts/scaling.py pglib_opf_case300_ieee pglib_opf_case2869_pegase
     python scripts/scaling.py --whole pglib_opf_case73_ieee_rts__sad
 
-Runs use one job. A round's time leaves out the bound that follows it, which is shown apart.
+Runs use one job.
 """
 
 import argparse
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import islice
 from typing import Any
 from unittest.mock import patch
 
@@ -17,21 +18,18 @@ import clarabel
 
 from lrqc_bnb import Search, Settings, read_case, solve
 from lrqc_bnb.primal import local
+from lrqc_bnb.tightening.schedule import Effort
 
 
 def first_round(case: str) -> str:
     with Search(read_case(case), Settings(jobs=1)) as search:
-        phases = (event.phase for event in search)
-        next((phase for phase in phases if phase == "tighten"), None)
-        before = spent = search.result()
-        for phase in phases:
-            if phase != "tighten":
-                break
-            spent = search.result()
-        last = search.result().phase_seconds["bound"] - before.phase_seconds["bound"]
-    tightening = spent.phase_seconds["tighten"]
+        waves = (event for event in search if event.phase == "tighten")
+        done = len(list(islice(waves, Effort().pairs // Effort().wave)))
+        result = search.result()
+    seconds = result.phase_seconds
     return (
-        f"{spent.solves} solves so far, {tightening:.2f} s tightening, then {last:.2f} s bounding"
+        f"{seconds['tighten']:.2f} s for {done} waves, after {seconds['bound']:.2f} s of bounding "
+        f"({result.solves} solves in all)"
     )
 
 
