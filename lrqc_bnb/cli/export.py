@@ -6,7 +6,7 @@ from lrqc_bnb.cli.case import add_case_arguments, load_case
 from lrqc_bnb.files import check_writable
 from lrqc_bnb.formats.pyomo_export import FORMULATIONS, export
 
-SUMMARY = "Write the problem or a relaxation of it as an .nl or .lp file for other solvers."
+SUMMARY = "write the problem or a relaxation of it as an .nl or .lp file for other solvers"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

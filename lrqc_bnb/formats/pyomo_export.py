@@ -54,6 +54,7 @@ def export(network: Network, formulation: str, path: StrPath) -> None:
 
 def write_model(model: Any, path: StrPath) -> None:
     """Write a model with its components' names, as .lp if the path ends so and else as .nl."""
+    from pyomo.common.errors import InfeasibleConstraintException
     from pyomo.repn.plugins.lp_writer import LPWriter
     from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -61,7 +62,10 @@ def write_model(model: Any, path: StrPath) -> None:
     if Path(path).suffix.lower() == ".lp":
         LPWriter().write(model, text, symbolic_solver_labels=True)
     else:
-        NLWriter().write(model, text, symbolic_solver_labels=True, linear_presolve=False)
+        try:
+            NLWriter().write(model, text, symbolic_solver_labels=True, linear_presolve=False)
+        except InfeasibleConstraintException as error:  # such as load at a bus with no branch
+            raise InputError(f"{path}: not written, as the {error}") from None
     write_text(path, text.getvalue().replace(" ^ 2", " ^2"))  # SCIP reads no other spelling
 
 

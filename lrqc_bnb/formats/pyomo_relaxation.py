@@ -52,8 +52,8 @@ def _add_variables(m: Any, named: dict[str, Ints], program: ConicProgram) -> dic
 
 
 def _affine(x: dict[int, Any], columns: Ints, values: Floats, constant: float) -> Any:
-    terms = (value * x[column] for column, value in records(columns.tolist(), values) if value)
-    return sum(terms, float(constant))
+    terms = [value * x[column] for column, value in records(columns.tolist(), values) if value]
+    return sum(terms or [0 * x[0]], float(constant))  # Pyomo refuses a row that is a plain number
 
 
 def _row(program: ConicProgram, row: int, x: dict[int, Any]) -> Any:

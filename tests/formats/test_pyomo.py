@@ -1,6 +1,7 @@
 """The Pyomo AC models share no arithmetic with the solver, so these tests check both."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ import pytest
 from lrqc_bnb import read_case, to_pyomo
 from lrqc_bnb.cli import main
 from lrqc_bnb.errors import InputError
+from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.formats.pyomo_ac import set_point
 from lrqc_bnb.formats.pyomo_export import FORMULATIONS, export
 from lrqc_bnb.formats.pyomo_parts import assign
@@ -190,3 +192,16 @@ def test_bad_arguments_are_refused_by_name():
         to_pyomo(random_network(0, buses=4), "soc", box)
     with pytest.raises(InputError, match="contradict"):
         to_pyomo(network, "polar", box.intersect(box.hi + 1, box.hi))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("load", [0, 5])
+def test_rows_without_variables_are_exported(tmp_path, formulation, load):
+    """A ring that may wind leaves a cycle's row empty, and a lone bus its balance."""
+    text = Path(locate("free_ring")).read_text()
+    case = tmp_path / "lone.m"
+    case.write_text(f"{text}\nmpc.bus(end + 1, :) = [99 1 {load} 0 0 0 1 1 0 230 1 1.1 0.9];\n")
+    for ending in (".nl",) if formulation == "polar" else (".nl", ".lp"):
+        path, refused = tmp_path / f"out{ending}", bool(load) and ending == ".nl"
+        assert main(["export", str(case), str(path), "--formulation", formulation]) == 2 * refused
+        assert path.exists() != refused
