@@ -1,39 +1,40 @@
 """Solve cases with a certificate, verify each, and print a Markdown table of what it cost.
 
-    python scripts/certify.py pglib_opf_case118_ieee CASES/WB5.m --overhead
+    python scripts/certify.py pglib_opf_case118_ieee CASES/WB5.m
 
-Times are CPU seconds with one job. The exit code is 1 if any certificate fails.
+Runs use one job. Overhead is the time spent writing, over the rest of the solve.
+The exit code is 1 if any certificate fails.
 """
 
 import argparse
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
+from unittest.mock import patch
 
+from stopwatch import Stopwatch
 from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.certificate.verifier import verify
+from lrqc_bnb.certificate.writer import Proof
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.solving import solve
 
-T = TypeVar("T")
 COLUMNS = ("Case", "Status", "Nodes", "Solve, s", "Overhead", "Verify, s", "MB", "Verdict")
 
 
-def timed(function: Callable[[], T]) -> tuple[T, float]:
-    began = time.process_time()
-    return function(), time.process_time() - began
-
-
-def measure(case: str, settings: Settings, path: Path, overhead: bool) -> bool:
-    network = read_case(case)
-    result, solving = timed(lambda: solve(network, settings, certificate=path))
-    verdict, verifying = timed(lambda: verify(network, path))
-    extra = f"{solving / timed(lambda: solve(network, settings))[1] - 1:+.0%}" if overhead else ""
+def measure(case: str, settings: Settings, path: Path) -> bool:
+    network, whole, writing, checking = read_case(case), Stopwatch(), Stopwatch(), Stopwatch()
+    timed: Any = {
+        name: writing.timed(getattr(Proof, name)) for name in ("describe", "record", "certify")
+    }
+    with patch.multiple(Proof, **timed):
+        result = whole.timed(solve)(network, settings, certificate=path)
+    verdict = checking.timed(verify)(network, path)
+    solving, verifying = whole.seconds, checking.seconds
+    extra = f"{writing.seconds / (solving - writing.seconds):.1%}"
     outcome = verdict.failure or "holds"
     if verdict.lower_bound is not None and result.lower_bound:
         outcome += f", {(verdict.lower_bound - result.lower_bound) / abs(result.lower_bound):+.0e}"
@@ -47,13 +48,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="+", metavar="CASE", help="files, or PGLib names")
     parser.add_argument("--time-limit", type=float, metavar="S")
-    parser.add_argument("--overhead", action="store_true", help="also solve with no certificate")
     args = parser.parse_args()
     settings = Settings(jobs=1, time_limit=args.time_limit)
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         path = Path(folder, "certificate")
-        held = [measure(case, settings, path, args.overhead) for case in args.cases]
+        held = [measure(case, settings, path) for case in args.cases]
     return 0 if all(held) else 1
 
 

@@ -7,14 +7,13 @@ Runs use one job.
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 from unittest.mock import patch
 
 import clarabel
+from stopwatch import Stopwatch
 
 from lrqc_bnb import Search, Settings, read_case, solve
 from lrqc_bnb.primal import local
@@ -33,24 +32,9 @@ def first_round(case: str) -> str:
     )
 
 
-class _Clock:
-    def __init__(self) -> None:
-        self.seconds = 0.0
-
-    def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any, **options: Any) -> Any:
-            began = time.perf_counter()
-            try:
-                return function(*args, **options)
-            finally:
-                self.seconds += time.perf_counter() - began
-
-        return call
-
-
 def subsolver_share(case: str) -> str:
     """Clarabel's set-up and solves, and Ipopt with its calls for derivatives."""
-    clock, make = _Clock(), clarabel.DefaultSolver
+    clock, make = Stopwatch(), clarabel.DefaultSolver
 
     class Solver:
         def __init__(self, *args: Any) -> None:
