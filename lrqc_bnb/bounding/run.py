@@ -16,7 +16,7 @@ from lrqc_bnb.formats.solution import known
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.primal import LocalSolver, flat_start, stored_start
 from lrqc_bnb.relaxations.chordal import maximal_cliques
-from lrqc_bnb.relaxations.recipes import Recipe, build_published
+from lrqc_bnb.relaxations.recipes import USUAL_TANGENTS, Recipe, build_published
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.search.settings import Settings, available_cores
 from lrqc_bnb.signals import signals_call
@@ -25,8 +25,6 @@ from lrqc_bnb.tightening.propagation import propagate
 
 BACKENDS = ("clarabel", "highs")
 _PHASES = ("tighten", "assembly", "solve", "local", "measures")
-# The tangents of each envelope when a rotation is asked for without their number.
-_TANGENTS = 5
 # A quarter turn only swaps cosine and sine. A sweep covers one in steps of this many degrees,
 # and then every degree round the best.
 _COARSE_STEP = 6
@@ -58,7 +56,7 @@ def bound(
     if isinstance(rotation, str) and rotation not in ("volume", "sweep"):
         raise InputError(f"rotation must be degrees, 'volume' or 'sweep', not {rotation!r}")
     if tangents is None:
-        tangents = _TANGENTS if relaxation == "rqc" or rotation is not None else 0
+        tangents = USUAL_TANGENTS if relaxation == "rqc" or rotation is not None else 0
     checked = Settings(
         relaxation=relaxation,
         segments=segments,

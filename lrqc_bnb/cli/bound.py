@@ -5,10 +5,10 @@ import argparse
 from lrqc_bnb.bounding.result import BoundResult
 from lrqc_bnb.bounding.run import BACKENDS, bound
 from lrqc_bnb.cli import EXIT_CODES
-from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case, note
+from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case, note
 from lrqc_bnb.cli.options import degrees_or_name
 from lrqc_bnb.cli.summary import aligned, bound_lines, case_text, time_text
-from lrqc_bnb.files import check_distinct, check_writable, write_json
+from lrqc_bnb.files import write_json
 from lrqc_bnb.relaxations.recipes import RELAXATIONS
 
 SUMMARY = "solve one relaxation and one local problem, and print the gap between them"
@@ -62,9 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     network = load_case(args)
-    if args.json is not None:
-        check_distinct({"CASE": case_file(args), "--json": args.json})
-        check_writable(args.json)
+    check_json_output(args)
     for warning in network.warnings:
         note(warning)
     result = bound(network, args.relaxation, **{name: getattr(args, name) for name in _OPTIONS})

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 
+from lrqc_bnb.files import check_distinct, check_writable
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.model import Network
 from lrqc_bnb.text import printable
@@ -39,6 +40,14 @@ def load_case(args: argparse.Namespace) -> Network:
 def case_file(args: argparse.Namespace) -> str | None:
     """The path that no output may take, unless the case was given by name."""
     return args.case if os.path.exists(args.case) else None
+
+
+def check_json_output(args: argparse.Namespace, certificate: str | None = None) -> None:
+    """Refuse a --json path that cannot be written, or that names one of the inputs."""
+    if args.json is not None:
+        inputs = {"CASE": case_file(args), "the certificate": certificate}
+        check_distinct({**inputs, "--json": args.json})
+        check_writable(args.json)
 
 
 def note(text: str) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.arrays import Floats
-from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case
-from lrqc_bnb.files import check_distinct, check_writable, write_json
+from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case
+from lrqc_bnb.files import write_json
 from lrqc_bnb.formats.costs import MissingCostsError
 from lrqc_bnb.formats.solution import known
 from lrqc_bnb.model import Network
@@ -26,9 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.json is not None:
-        check_writable(args.json)
-        check_distinct({"CASE": case_file(args), "--json": args.json})
+    check_json_output(args)
     facts = _facts(_load(args))
     if args.json is not None:
         write_json(args.json, facts)

@@ -3,8 +3,8 @@
 import argparse
 
 from lrqc_bnb.certificate.verifier import Verdict, verify
-from lrqc_bnb.cli.case import add_case_arguments, case_file, load_case
-from lrqc_bnb.files import check_distinct, check_writable, write_json
+from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case
+from lrqc_bnb.files import write_json
 from lrqc_bnb.text import printable
 
 SUMMARY = "check a certificate with no solver, and print the interval that it proves"
@@ -21,10 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     network = load_case(args)
-    if args.json is not None:
-        case = case_file(args)
-        check_distinct({"CASE": case, "the certificate": args.certificate, "--json": args.json})
-        check_writable(args.json)
+    check_json_output(args, args.certificate)
     verdict = verify(network, args.certificate)
     print(_text(verdict))
     if args.json is not None:

@@ -21,8 +21,9 @@ from lrqc_bnb.relaxations.rotation import shifts
 from lrqc_bnb.relaxations.trigonometry import HullPhasor, Phasor, QcEnvelopes, TangentEnvelopes
 
 RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "sdp")
-# RQC has no other link between theta and W, so it cannot do without tangents.
-_RQC_TANGENTS = 5
+# The tangents of each envelope when they are needed but no number is given. RQC always needs them:
+# it has no other link between theta and W.
+USUAL_TANGENTS = 5
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def _qc(network: Network, recipe: Recipe) -> list[FamilyMaker]:
 
 def _rqc(network: Network, recipe: Recipe) -> list[FamilyMaker]:
     """The flows at a pair's two ends have the arguments theta - shift and theta + shift."""
-    count = recipe.tangents or _RQC_TANGENTS
+    count = recipe.tangents or USUAL_TANGENTS
     both = np.outer(shifts(network, recipe.rotation, count, per_bus=False), [1, -1])
     envelopes = partial(TangentEnvelopes, shifts=both, count=count)
     return [Cycles, Magnitudes, Phasor, partial(RectangleHull, shifts=both), envelopes]

@@ -7,11 +7,12 @@ from typing import Any, Self
 from lrqc_bnb import __version__
 from lrqc_bnb.arrays import Floats
 from lrqc_bnb.files import StrPath, atomic_writer, output_errors
+from lrqc_bnb.formats.solution import known
 from lrqc_bnb.model import Network
 from lrqc_bnb.report.trace import Frontier, coordinate_names
 from lrqc_bnb.search.events import Event
 from lrqc_bnb.search.node import Branch, Node
-from lrqc_bnb.search.result import Result, known
+from lrqc_bnb.search.result import Result
 from lrqc_bnb.search.settings import Settings
 
 FORMAT = "lrqc-bnb-tree-log"

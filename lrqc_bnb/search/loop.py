@@ -9,12 +9,13 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.errors import InputError
+from lrqc_bnb.formats.solution import known
 from lrqc_bnb.model import Network, OperatingPoint, root_box
 from lrqc_bnb.search import splitting
 from lrqc_bnb.search.events import Event, Fate
 from lrqc_bnb.search.node import Node
 from lrqc_bnb.search.processing import NodeWork, Progress, process_whole
-from lrqc_bnb.search.result import Result, Status, known
+from lrqc_bnb.search.result import Result, Status
 from lrqc_bnb.search.settings import Settings, available_cores, cutoff, enough, relative_gap
 from lrqc_bnb.search.state import State, improves
 from lrqc_bnb.search.toolkit import Toolkit, recipe_for
