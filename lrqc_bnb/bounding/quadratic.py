@@ -8,6 +8,9 @@ from scipy import sparse
 
 from lrqc_bnb.arrays import Floats, Ints
 
+# A row that is broken by this much ends the run: further out, one factorisation can take minutes.
+_DIVERGED = 1e9
+
 
 @dataclass(frozen=True, eq=False)
 class Quadratics:
@@ -78,6 +81,6 @@ class QuadraticProblem:
     def hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
         return self._twice * (self._by_product @ multipliers + factor * self._cost_products)
 
-    def intermediate(self, mode: int, iteration: int, *_: float) -> bool:
+    def intermediate(self, mode: int, iteration: int, _: float, unmet: float, *__: float) -> bool:
         self.iterations = iteration
-        return self.go_on()
+        return unmet < _DIVERGED and self.go_on()
