@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrqc_bnb.arrays import Ints
 from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.conic.program import Cone, ConicProgram
-from lrqc_bnb.model import Box
+from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.search import tasks
 from lrqc_bnb.search.toolkit import Toolkit
 from lrqc_bnb.steps import Bounded, Propagated, Step, Wave
@@ -33,6 +33,14 @@ class Deduced:
     steps: Sequence[Step] = ()
     floor: float = math.inf  # what was cut off the box costs at least this
     solves: int = 0
+
+
+class Stage(NamedTuple):
+    """A step of a node's processing, after which the search may stop."""
+
+    phase: str  # "local", "bound" or "tighten"
+    deduced: Deduced
+    point: OperatingPoint | None = None  # the new incumbent, if the stage found one
 
 
 class Waves:
