@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lrqc_bnb.bounding.elastic import elastic
 from lrqc_bnb.bounding.factored import Factored
 from lrqc_bnb.bounding.iterate import Iterate
 from lrqc_bnb.bounding.loop import Attempt, Goal, Source
@@ -24,6 +25,8 @@ _ITERATIONS, _COLD, _WARM, _CENTRING = 400, 120, 60, 30
 _MOST_ATTEMPTS = 12
 # An unfinished solve whose proof loses this many times the cost has diverged, as in an empty box.
 _HOPELESS = 10.0
+# A warm start may lie outside the box. All the room that it needs costs this many times the gap.
+_PRICE = 10.0
 
 
 def central_path(
@@ -86,7 +89,9 @@ class _Path:
         self._program, self._screen, self._box, self._stop = program, screen, box, stop
         self._unit, self.iterations = goal.size / (_UNITS_PER_BUS * box.buses), 0
         self._rows = np.zeros(len(program.offset), dtype=bool)
-        self.careful = False
+        self.careful, self._start = False, start.x
+        gap = goal.cutoff - goal.known
+        self._price = _PRICE * gap if start.z is not None and 0 < gap < np.inf else None
         self.take_in_rows(start)
 
     def take_in_rows(self, point: Iterate) -> bool:
@@ -103,12 +108,19 @@ class _Path:
         part = program.part(rows, np.arange(len(program.cost)))
         start = start.penalised(program, forms, self._unit, barriers[1])
         start = start if start.z is None else replace(start, z=start.z[rows])
-        solver = Factored(part, forms, start, self._spans[rows])
+        spans = self._spans[rows]
+        if self._price and start.z is not None:
+            part = elastic(part, forms.w, self._start, self._price)
+            more = np.ones(len(part.offset) - len(rows))
+            start = replace(start, x=np.append(start.x, 1.0), z=np.r_[start.z, 0 * more])
+            spans = np.r_[spans, more]
+        solver = Factored(part, forms, start, spans)
         most = min(iterations, _ITERATIONS - self.iterations)
         found = solver.minimise(part.cost, start, barriers, most, self._stop, careful=self.careful)
         self.iterations += found.iterations
+        found = replace(found, x=found.x[: len(program.cost)])
         if found.z is None:
             return found
         z = np.zeros(len(self._rows))
-        z[rows] = found.z
+        z[rows] = found.z[: len(rows)]
         return replace(found, z=z)

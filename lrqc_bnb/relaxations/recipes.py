@@ -38,6 +38,7 @@ class Recipe:
     cuts: bool = False
     cliques: Sequence[Clique] = ()
     currents: bool = False  # the bus-current cuts
+    stars: bool = False  # whether the cliques hold each bus with its neighbours, as those cuts want
     factored: bool = False  # whether the factored form will read the rows; it needs `currents`
 
     @property

@@ -23,7 +23,8 @@ from lrqc_bnb.workers.pools import Task, Workers
 # A sweep holds the limits and cuts whose slack is under this share of their span.
 _NEAR = 0.5
 # A voltage whose envelopes give away this share of the gap is as violated as the worst pair.
-_TELLING = 0.01
+_TELLING = 0.003
+ANG = 1.0
 
 
 class Factoring:
@@ -33,7 +34,8 @@ class Factoring:
         self._toolkit, self._workers, self._waves = toolkit, workers, waves
         self.converged: bool | None = None  # whether the latest bound did, if there was one
         self.explained = 0.0  # the share of the gap that the envelopes on voltages give away
-        self._relaxed = self._errors = np.zeros(0)  # at the anchor, in the terms of Box.extent
+        # At the anchor: for each place in Box.extent, and for each pair.
+        self._errors = self._by_pairs = np.zeros(0)
 
     @property
     def factor(self) -> Iterate | None:
@@ -72,28 +74,29 @@ class Factoring:
         return Deduced([*steps, Wave((), bounded)], solves=1)
 
     def _weigh_errors(self, cutoff: float) -> None:
-        """Raise the violations of the voltages whose envelopes hold the gap, for branching."""
+        """Raise the violations of the coordinates whose widths hold the gap, for branching."""
         waves, relaxation = self._waves, self._toolkit.relaxation
-        node, anchor, buses = waves.node, waves.anchor, waves.node.box.buses
-        assert anchor and anchor.x is not None and node.relaxed is not None
-        self._relaxed = np.r_[node.relaxed, anchor.x[relaxation.variables.output]]
-        self._errors = envelope_errors(relaxation, node.box, anchor, self._relaxed)
-        if node.violations is not None and node.bound < cutoff < math.inf:
-            shares, violations = (
-                self._errors[:buses] / (cutoff - node.bound),
-                node.violations.copy(),
-            )
-            worst = violations[buses : node.box.first_output].max()
-            violations[:buses] = violations[:buses] / 10 + worst * shares / _TELLING
-            waves.node, self.explained = replace(node, violations=violations), float(shares.sum())
+        node, anchor, relaxed = waves.node, waves.anchor, waves.relaxed
+        assert anchor and anchor.x is not None and relaxed is not None
+        assert node.violations is not None
+        buses, angles = node.box.buses, slice(node.box.buses, node.box.buses + node.box.pairs)
+        self._by_pairs = features.pair_errors(self._toolkit.network, node, anchor.z)
+        self._errors = envelope_errors(relaxation, node.box, anchor, relaxed)
+        self._errors[angles] += ANG * features.angle_errors(relaxation, node, anchor.x, anchor.z)
+        if node.bound < cutoff < math.inf:
+            shares, violations = self._errors / (cutoff - node.bound), node.violations.copy()
+            worst = violations[angles].max()
+            violations[:buses] /= 10
+            violations[: angles.stop] += worst * shares[: angles.stop] / _TELLING
+            waves.node = replace(node, violations=violations)
+            self.explained = float(shares[: angles.stop].sum())
 
     def tighten(self, cutoff: float, ranking: Ranking) -> Deduced:
         """One round, from the anchor."""
-        waves, node, anchor = self._waves, self._waves.node, self._waves.anchor
-        assert anchor is not None
-        by_pairs = features.pair_errors(self._toolkit.network, node, anchor.z)
-        jobs = ranking.begin(node.box, self._relaxed, self._errors, by_pairs, cutoff - node.bound)
-        work = list(self._tasks(cutoff, jobs, self._relaxed))
+        waves, node, relaxed = self._waves, self._waves.node, self._waves.relaxed
+        assert relaxed is not None
+        jobs = ranking.begin(node.box, relaxed, self._errors, self._by_pairs, cutoff - node.bound)
+        work = list(self._tasks(cutoff, jobs, relaxed))
         results = [result for result in self._workers.map(work) if result is not None]
         sweeps = tuple(sweep for sweep, _ in results if sweep.bounds)
         waves.shrink(obbt.apply(node.box, sweeps))

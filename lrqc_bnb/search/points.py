@@ -36,11 +36,10 @@ class Points:
 
     def relaxed_start(self) -> list[OperatingPoint]:
         """The anchor's point, if there is one."""
-        anchor, relaxed = self._waves.anchor, self._waves.node.relaxed
-        if anchor is None or anchor.x is None or relaxed is None:
+        if (relaxed := self._waves.relaxed) is None:
             return []
-        outputs = anchor.x[self._toolkit.relaxation.variables.output]
-        return [start_from_coordinates(self._network, relaxed, outputs)]
+        coordinates, outputs = np.split(relaxed, [len(self._waves.node.box.lo)])
+        return [start_from_coordinates(self._network, coordinates, outputs)]
 
     def from_starts(self, starts: list[OperatingPoint]) -> Iterator[Stage]:
         """Spend some of the root's local solves."""

@@ -15,7 +15,7 @@ from lrqc_bnb.tree import features
 _LEVELS_PER_ROUND = 6
 # Once those rounds stall, Clarabel's take over if its bound leaves at most this many times the gap.
 # They narrow pairs further, and hand back once they have cut the gap by this factor.
-_NEARLY_AS_STRONG, _BACK_TO_FACTORED = 2.0, 3.0
+_NEARLY_AS_STRONG, _BACK_TO_FACTORED = 1.5, 3.0
 
 
 class Rounds:
@@ -24,7 +24,11 @@ class Rounds:
     def __init__(self, toolkit: Toolkit, waves: Waves, points: Points, bounds: Bounds) -> None:
         self._toolkit, self._waves, self._points, self._bounds = toolkit, waves, points, bounds
         self._factoring, self._root = bounds.factoring, waves.node.parent is None
-        self._effort = Effort()
+        # Where the bus-current cuts have their full force, voltages and outputs alone often do.
+        only_buses = self._root and toolkit.recipe.stars and toolkit.is_small
+        self._effort = (
+            Effort(len(toolkit.network.pairs), only_buses=True) if only_buses else Effort()
+        )
 
     def run(self) -> Iterator[Stage]:
         bounds, toolkit = self._bounds, self._toolkit
@@ -73,6 +77,8 @@ class Rounds:
                 return
             if is_slow(gaps):
                 yield from self._points.from_random(2)
+                if self._root and not patient and ranking.broaden(shrink):
+                    continue
                 if not patient or has_stalled(gaps, factoring.explained, shrink, ranking):
                     return
 
@@ -104,7 +110,8 @@ class Rounds:
         assert node.violations is not None and node.relaxed is not None and waves.anchor
         errors = features.pair_errors(self._toolkit.network, node, waves.anchor.z)
         ranked = waves.schedule.begin(node.box, errors, effort.pairs + self._root)
-        waves.schedule.see(node.relaxed, node.relaxed)
+        if (relaxed := waves.relaxed) is not None:
+            waves.schedule.see(relaxed, relaxed)
         main, spare = ranked[: effort.pairs], ranked[effort.pairs :]
         for start in range(0, len(main), effort.wave):
             yield Stage("tighten", waves.run(bounds.cutoff, main[start:][: effort.wave], effort))

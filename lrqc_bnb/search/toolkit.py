@@ -19,7 +19,7 @@ from lrqc_bnb.tightening.subproblem import Subproblems
 
 # Cliques whose work is above the first take over a second a solve. Up to the second they are faster
 # than the factored form, and up to the third they may grow to hold each bus's neighbours.
-_COSTLY, _CHEAP, _CHEAP_WITH_STARS = 2e6, 1.2e4, 2e4
+_COSTLY, _CHEAP, _CHEAP_WITH_STARS = 2e6, 1.2e4, 5e4
 _SMALL, _LARGE = 40, 400  # buses
 
 
@@ -29,7 +29,7 @@ def _work(cliques: Sequence[Clique]) -> int:
 
 def recipe_for(network: Network, settings: Settings) -> Recipe:
     psd = settings.psd or settings.relaxation == "sdp"
-    factored, cliques = _psd_form(network, settings) if psd else (False, [])
+    factored, cliques, with_stars = _psd_form(network, settings) if psd else (False, [], False)
     # Beside the PSD constraint, more than two segments buy little; alone, LRQC wants five.
     segments = 2 if factored or 0 < _work(cliques) <= _COSTLY else 5
     return Recipe(
@@ -40,12 +40,13 @@ def recipe_for(network: Network, settings: Settings) -> Recipe:
         cuts=settings.cuts,
         cliques=cliques,
         currents=settings.cuts and settings.bus_cuts,
+        stars=with_stars,
         factored=factored,
     )
 
 
-def _psd_form(network: Network, settings: Settings) -> tuple[bool, list[Clique]]:
-    """Whether to use the factored form, and the cliques.
+def _psd_form(network: Network, settings: Settings) -> tuple[bool, list[Clique], bool]:
+    """Whether to use the factored form, the cliques, and whether they hold the stars.
 
     Beside that form, cliques stay for the boxes on which it fails, and to prove infeasibility.
     Cliques that hold each bus with its neighbours give the bus-current cuts their full force.
@@ -54,14 +55,15 @@ def _psd_form(network: Network, settings: Settings) -> tuple[bool, list[Clique]]
     currents = settings.cuts and settings.bus_cuts and len(network.pairs) > 0
     chosen = form == "factored" or (form == "auto" and settings.obbt_solver == "conic")
     if currents and chosen and buses > _LARGE:
-        return True, []
+        return True, [], False
     cliques = maximal_cliques(network)
     suits = form == "factored" or buses > _SMALL or _work(cliques) > _CHEAP or is_stiff(network)
     factored = currents and chosen and suits
     if currents and not factored and (form == "cliques" or buses <= _SMALL):
         wider = maximal_cliques(network, stars(network))
-        cliques = wider if form == "cliques" or _work(wider) <= _CHEAP_WITH_STARS else cliques
-    return factored, capped(cliques, settings.max_clique)
+        if form == "cliques" or _work(wider) <= _CHEAP_WITH_STARS:
+            return False, capped(wider, settings.max_clique), True
+    return factored, capped(cliques, settings.max_clique), False
 
 
 class Toolkit:
@@ -85,6 +87,10 @@ class Toolkit:
         return self.interrupted or time.time() >= self.deadline
 
     @property
+    def is_small(self) -> bool:
+        return len(self.network.buses) <= _SMALL
+
+    @property
     def is_large(self) -> bool:
         """Whether the factored form takes seconds, so that other work should run beside it."""
         return self.recipe.factored and len(self.network.buses) > _LARGE
@@ -93,7 +99,7 @@ class Toolkit:
     def factors_throughout(self) -> bool:
         """On a small network the factored form serves the root alone, while its rounds pay well.
         Clarabel's subproblems are then several times as fast, and sure to converge."""
-        small = len(self.network.buses) <= _SMALL and not is_stiff(self.network)
+        small = self.is_small and not is_stiff(self.network)
         return self.recipe.factored and (not small or self.settings.psd_form == "factored")
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
+from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
@@ -48,7 +48,7 @@ class Waves:
 
     def __init__(self, toolkit: Toolkit, workers: Workers, node: Node) -> None:
         self._toolkit, self._workers, self.node = toolkit, workers, node
-        self.schedule = Schedule(toolkit.network)
+        self.schedule = Schedule(toolkit.network, toolkit.recipe.currents)
         self.anchor: Anchor | None = None
 
     def run(
@@ -109,11 +109,12 @@ class Waves:
     ) -> Iterator[obbt.SweepTask]:
         """An even number of equal tasks for each neighbourhood."""
         toolkit, box, subproblems = self._toolkit, self.node.box, self._toolkit.subproblems
-        columns, solver = toolkit.relaxation.variables.of_coordinate, toolkit.settings.obbt_solver
+        columns, solver = toolkit.relaxation.variables.of_extent, toolkit.settings.obbt_solver
+        angles = not effort.only_buses
+        skews = angles and toolkit.recipe.cuts
         assert self.anchor is not None
         for group in [pairs] if effort.buses >= box.buses else [[pair] for pair in pairs]:
-            skews = toolkit.recipe.cuts
-            targets = [t for pair in group for t in self.schedule.targets(box, pair, skews)]
+            targets = [t for pair in group for t in self.schedule.targets(box, pair, angles, skews)]
             if not targets:
                 continue
             buses = subproblems.neighbourhood(toolkit.network.pairs.buses(group[0]), effort.buses)
@@ -123,6 +124,13 @@ class Waves:
             for share in np.array_split(np.arange(len(targets)), count):
                 chosen = [targets[index] for index in share]
                 yield obbt.SweepTask(part, box, chosen, columns, solver, toolkit.prove)
+
+    @property
+    def relaxed(self) -> Floats | None:
+        """The anchor's point, in the terms of Box.extent."""
+        if self.anchor is None or self.anchor.x is None or self.node.relaxed is None:
+            return None
+        return np.r_[self.node.relaxed, self.anchor.x[self._toolkit.relaxation.variables.output]]
 
     def propagate(self) -> Iterator[Propagated]:
         old = self.node.box

@@ -23,7 +23,7 @@ def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False
     """Tighten every voltage and angle over LRQC with the linear cuts."""
     relaxation = build(network, Recipe(cuts=True))
     subproblems, schedule = Subproblems(relaxation, has_cuts=True), Schedule(network)
-    box, columns = propagate(network, root_box(network)), relaxation.variables.of_coordinate
+    box, columns = propagate(network, root_box(network)), relaxation.variables.of_extent
     with Parallel(jobs, prefer="threads") as parallel:
         for _ in range(_MOST_ROUNDS):
             pairs = schedule.begin(box, np.ones(box.pairs), box.pairs)
@@ -33,7 +33,7 @@ def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False
                 program, tasks = relaxation.program(box), []
                 anchor = Anchor(program, None, np.zeros(len(program.offset)))
                 for pair in pairs[start : start + _PAIRS_PER_WAVE]:
-                    if targets := schedule.targets(box, pair, skews=True):
+                    if targets := schedule.targets(box, pair):
                         buses = subproblems.neighbourhood(network.pairs.buses(pair), _NEIGHBOURHOOD)
                         part = subproblems.cut(program, box, anchor, np.inf, buses, targets, True)
                         tasks.append(SweepTask(part, box, targets, columns, "conic", False))

@@ -37,7 +37,7 @@ class SweepTask:
     subproblem: Subproblem
     box: Box
     targets: Sequence[Target]
-    of_coordinate: Ints
+    of_extent: Ints  # as in Variables
     solver: str  # "conic" or "highs"
     prove: bool
 
@@ -45,7 +45,7 @@ class SweepTask:
 @dataclass(frozen=True, eq=False)
 class SweepResult:
     sweep: Sweep  # the bounds that improve on the box; without multipliers unless proving
-    lowest: Floats  # per coordinate, over the solutions seen; NaN where there was none
+    lowest: Floats  # in the terms of Box.extent, over the solutions seen; NaN where there was none
     highest: Floats
     solves: int
 
@@ -53,10 +53,10 @@ class SweepResult:
 def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
     sub, box = task.subproblem, task.box
     solver = _solver(task, stop)
-    present = np.isin(task.of_coordinate, sub.columns)
-    place = np.searchsorted(sub.columns, task.of_coordinate)
-    lowest, highest = np.full((2, len(box.lo)), np.nan)
-    width = box.width[[target.coordinate for target in task.targets]].clip(*_WIDTHS)
+    present = np.isin(task.of_extent, sub.columns)
+    place, (lo, hi) = np.searchsorted(sub.columns, task.of_extent), box.extent()
+    lowest, highest = np.full((2, len(lo)), np.nan)
+    width = (hi - lo)[[target.coordinate for target in task.targets]].clip(*_WIDTHS)
     rounded = Rounding(sub.program, _LOSS * width.min())
     bounds, solves = [], 0
     for coordinate, sign in task.targets:
@@ -71,13 +71,13 @@ def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
         if coordinate < box.buses and np.isfinite(value):
             value = np.sqrt(max(value, 0.0))
         value = float(value - sign * _ROOM)
-        if value > box.lo[coordinate] if sign > 0 else value < box.hi[coordinate]:
+        if value > lo[coordinate] if sign > 0 else value < hi[coordinate]:
             z = proven.z[:-1] if task.prove else np.zeros(0)
             bounds.append(Tightened(coordinate, sign, value, z, proven.z[-1] * sub.scale))
         if proven.value == np.inf:
             break
         if solution.x is not None and solution.converged:
-            seen = np.full(len(box.lo), np.nan)
+            seen = np.full(len(lo), np.nan)
             seen[present] = solution.x[place[present]]
             seen[: box.buses] = np.sqrt(abs(seen[: box.buses]))
             lowest, highest = np.fmin(lowest, seen), np.fmax(highest, seen)

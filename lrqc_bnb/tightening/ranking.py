@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model import Box
 from lrqc_bnb.relaxations.bus_currents import BusCurrents
 from lrqc_bnb.relaxations.relaxation import Relaxation
@@ -26,6 +26,9 @@ _EXPLAINS = 1.5
 _WIDTH_POWER = 0.5
 # A round works on this many times the network's buses, in at most so many tasks.
 _WORK, _FEWEST_TASKS, _MOST_TASKS = 5, 8, 48
+_BUSES_PER_TASK, _FEWEST_BUSES = 100, 256
+_LEAST_YIELD = 0.1
+_BROAD_SHRINK = 0.15
 # A kind of bound gets larger neighbourhoods once they lose less than this share of their distance.
 _TOO_LITTLE = np.array([0.3, 0.15, 0.15, 0.15])
 # A bound that has just been tried has at most this promise, and regains it by this factor a round.
@@ -103,6 +106,24 @@ def envelope_errors(relaxation: Relaxation, box: Box, anchor: Anchor, relaxed: F
     return np.r_[voltages, on_pairs, curves, outputs]
 
 
+def _ranked(scores: Floats) -> Ints:
+    return np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]
+
+
+def _fair_sizes(scores: Floats, most: Ints, work: float) -> Ints:
+    """Neighbourhoods in proportion to the scores, within their range, that take about so much work.
+
+    Four times the buses narrow a voltage about twice as far, so many small neighbourhoods gain more
+    than a few large ones unless one error stands out.
+    """
+    least = np.minimum(most, _FEWEST_BUSES)
+    for rate in work / max(scores.sum(), 1e-300) * 1.3 ** np.arange(30):
+        sizes = np.minimum(rate * scores, most)
+        if sizes[sizes >= least].sum() >= work:
+            break
+    return np.maximum(sizes, least).astype(int)
+
+
 class Ranking:
     """Remembers what tightening each bound of one node has achieved."""
 
@@ -117,7 +138,17 @@ class Ranking:
         far = max(_FIRST_FOR_BUSES, box.buses // 4)
         self._sizes = np.array([far, _FIRST_FOR_PAIRS, _FIRST_FOR_PAIRS, far])
         self._tried, self._distances = np.zeros((2, count), dtype=bool), np.zeros((2, count))
-        self._box = box
+        self._box, self._is_broad = box, False
+        self._yields = np.ones(4)  # of each kind: what a bound may lose, relative to enough
+
+    def broaden(self, shrink: float) -> bool:
+        """After a slow round, turn to all voltages and outputs. Says whether that still has hope.
+
+        Where any slack at all lets the relaxation off, no multiplier points to the widths that
+        matter, and the bound waits until most of them are narrow.
+        """
+        has_hope, self._is_broad = not self._is_broad or shrink > _BROAD_SHRINK, True
+        return has_hope
 
     @property
     def is_at_full_size(self) -> bool:
@@ -134,36 +165,41 @@ class Ranking:
         self._box, self._distances = box, np.array([relaxed - lo, hi - relaxed])
         open_ = (self._distances > _NEAR * (hi - lo)) & (hi - lo > SMALLEST_WIDTH)
         promise = np.where(open_, self._promise, 0)
-        scores = errors * promise.max(axis=0)
+        self._tried = np.zeros_like(open_)
+        if self._is_broad:
+            places = np.flatnonzero(open_.any(axis=0) & np.isin(self._kinds, (0, 3)))
+            return [self._job(place, open_[:, place], box.buses) for place in places.tolist()]
+        scores = errors * promise.max(axis=0) * self._yields[self._kinds]
         angle = box.buses + np.arange(box.pairs)
         skew = angle + box.pairs
-        size = np.hypot((hi - lo)[angle], (hi - lo)[skew]) ** _WIDTH_POWER
-        by_pairs = (pair_errors + 1e-11) * size * promise[:, [angle, skew]].max(axis=(0, 1))
+        width = np.hypot((hi - lo)[angle], (hi - lo)[skew]) ** _WIDTH_POWER
+        by_pairs = (pair_errors + 1e-11) * width * promise[:, [angle, skew]].max(axis=(0, 1))
         share = float(np.clip(_EXPLAINS * scores.sum() / gap, 0.15, 1))
+        sizes = self._sizes.clip(max=box.buses)[self._kinds]
+        fair = _fair_sizes(scores, sizes, share * _WORK * box.buses)
         queues = (
-            ([int(place)] for place in np.argsort(-scores, kind="stable") if scores[place] > 0),
-            ([angle[k], skew[k]] for k in np.argsort(-by_pairs, kind="stable") if by_pairs[k] > 0),
+            ([(k, fair[k])] for k in _ranked(scores)),
+            ([(k, sizes[k]) for k in (angle[pair], skew[pair])] for pair in _ranked(by_pairs)),
         )
-        self._tried, jobs, spent = np.zeros_like(open_), list[Job](), [0.0, 0.0]
+        jobs, spent = list[Job](), [0.0, 0.0]
         while len(jobs) < _FEWEST_TASKS or (
-            len(jobs) < _MOST_TASKS and (len(jobs) % 2 or sum(spent) < _WORK * box.buses)
+            len(jobs) < max(_MOST_TASKS, box.buses / _BUSES_PER_TASK)
+            and (len(jobs) % 2 or sum(spent) < _WORK * box.buses)
         ):
             turn = int(spent[0] > share * sum(spent))
             if (places := next(queues[turn], None) or next(queues[1 - turn], None)) is None:
                 break
-            for place in places:
+            for place, size in places:
                 wanted = (promise[:, place] > promise[:, place].max() / 5) & ~self._tried[:, place]
                 if wanted.any():
-                    self._tried[wanted, place] = True
-                    targets = [
-                        Target(int(place), sign) for sign in np.array([1, -1])[wanted].tolist()
-                    ]
-                    buses = min(int(self._sizes[self._kinds[place]]), box.buses)
-                    jobs.append(
-                        Job(targets, tuple(dict.fromkeys(self._homes[:, place].tolist())), buses)
-                    )
-                    spent[turn] += buses
+                    jobs.append(self._job(int(place), wanted, int(size)))
+                    spent[turn] += size
         return sorted(jobs, key=lambda job: -job.size * len(job.targets))
+
+    def _job(self, place: int, sides: Bools, size: int) -> Job:
+        self._tried[sides, place] = True
+        targets = [Target(place, sign) for sign in np.array([1, -1])[sides].tolist()]
+        return Job(targets, tuple(dict.fromkeys(self._homes[:, place].tolist())), size)
 
     def end(self, box: Box) -> float:
         """Close the round, and return the mean share of their distance that its bounds lost."""
@@ -173,7 +209,9 @@ class Ranking:
         self._promise[tried] = np.clip(np.minimum(lost, _SPENT), 0.02, 1)
         kinds = np.broadcast_to(self._kinds, tried.shape)[tried]
         for kind in np.unique(kinds):
-            if lost[kinds == kind].mean() < _TOO_LITTLE[kind] and self._sizes[kind] < self._buses:
+            enough = lost[kinds == kind].mean() / _TOO_LITTLE[kind]
+            self._yields[kind] = np.clip(enough, _LEAST_YIELD, 1)
+            if enough < 1 and self._sizes[kind] < self._buses:
                 self._sizes[kind] *= 4 if kind == 0 else 2
                 self._promise[:, self._kinds == kind] **= 0.3
         return float(lost.mean()) if len(lost) else 0.0

@@ -145,7 +145,7 @@ class Subproblems:
         """The subproblem on some buses, for tightening some bounds of the program's box."""
         allowed, v = self._allowed(box, buses), self._variables
         allowed[v.skew] = False  # its rows do little but define it
-        allowed[v.of_coordinate[[target.coordinate for target in targets]]] = True
+        allowed[v.of_extent[[target.coordinate for target in targets]]] = True
         columns = np.flatnonzero(allowed)
         rows = np.flatnonzero(self.rows_within(columns) & ~anchor.idle)
         values, offset = anchor.cutoff_row(rows, columns, cutoff)

@@ -11,6 +11,8 @@ from lrqc_bnb.tree.node import Node
 
 # A pair whose losses have no price still counts this share of one with the mean price.
 _LEAST_PRICE = 0.01
+# From a spread of this share of its interval, splitting an angle raises both children's bounds.
+_FULL = 0.3
 
 
 def loss_prices(network: Network, relaxed: Floats, z: Floats) -> Floats:
@@ -32,6 +34,21 @@ def pair_errors(network: Network, node: Node, z: Floats) -> Floats:
     underrated = np.bincount(bus, node.violations[box.first_output :], box.buses)
     share = underrated / np.bincount(np.r_[pairs.first, pairs.second], None, box.buses).clip(1)
     return own + share[pairs.first] + share[pairs.second]
+
+
+def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats) -> Floats:
+    """For each pair, about the cost that narrowing its angle would win back.
+
+    |W| falls short of V1 V2 as if the angle had a spread. The cuts bite on that only once it fills
+    a good part of the interval, whatever the shortfall is worth.
+    """
+    network, v, box = relaxation.network, relaxation.variables, node.box
+    assert node.relaxed is not None
+    most = np.sqrt(abs(x[v.w_first] * x[v.w_second]))
+    short = (most - np.hypot(x[v.wr], x[v.wi])).clip(0)
+    fill = np.sqrt(2 * short / most.clip(1e-12)) / (box.theta_hi - box.theta_lo).clip(1e-12)
+    price = np.hypot(*z[: 2 * box.buses].reshape(2, -1)).mean() * network.pairs.strength
+    return price * loss_prices(network, node.relaxed, z) * short * (fill / _FULL).clip(max=1) ** 4
 
 
 def costs_hold_gap(relaxation: Relaxation, node: Node, cutoff: float) -> bool:
