@@ -12,13 +12,10 @@ import numpy as np
 
 from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import Box
+from lrqc_bnb.tree.features import sizes_of
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import BranchingContext
 
-# What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew and an output.
-_KIND_WEIGHTS = np.array([1.0, 0.2, 0.5, 1.0])
-# The widest output has at least this size.
-_LEAST_SIZE = 1e-3
 # An error in a cost counts in full, and one in a flow only by the losses that it hides.
 _OUTPUT_WEIGHT = 16
 # A coordinate without violation still counts this share of the most violated one.
@@ -35,27 +32,13 @@ _RELIABLE = 4
 _PRIOR = 2
 
 
-def _sizes(box: Box) -> Floats:
-    """The widths, on a scale that the kinds of coordinate share.
-
-    Outputs come in any size, so the widest of them counts as much as the largest of the rest.
-    """
-    sizes = box.width * _KIND_WEIGHTS[box.kinds]
-    if box.outputs:
-        rest, outputs = sizes[: box.first_output], sizes[box.first_output :]
-        outputs *= max(rest.max(), _LEAST_SIZE) / (outputs.max() or 1.0)
-    return sizes
-
-
-def _violated_sizes(node: Node, power: float = 1.0) -> Floats:
+def _violated_sizes(node: Node) -> Floats:
     if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
-        return _sizes(node.box)
-    sizes, shares, first = _sizes(node.box), node.violations / worst, node.box.first_output
-    scores = sizes * (shares + _LEAST_VIOLATION) ** power
+        return sizes_of(node.box)
+    sizes, shares, first = sizes_of(node.box), node.violations / worst, node.box.first_output
+    scores = sizes * (shares + _LEAST_VIOLATION)
     # An output's violation is all its own, so it counts in full however narrow the interval is.
-    scores[first:] = np.maximum(
-        scores[first:], sizes.max() * (_OUTPUT_WEIGHT * shares[first:]) ** power
-    )
+    scores[first:] = np.maximum(scores[first:], sizes.max() * _OUTPUT_WEIGHT * shares[first:])
     return scores
 
 
@@ -87,7 +70,7 @@ def _probe(node: Node, context: BranchingContext, coordinates: Ints) -> Floats:
 
 class Widest:
     def choose(self, node: Node, context: BranchingContext) -> int:
-        return _best(_sizes(node.box), context.candidates)
+        return _best(sizes_of(node.box), context.candidates)
 
 
 class MostViolated:
@@ -108,22 +91,26 @@ class Strong:
 
 
 class _Gains:
-    """The mean share of the gap that splitting each coordinate has closed."""
+    """The share of the gap that splitting each coordinate has closed, as a geometric mean.
+
+    Each side has its own, as a split is only as good as the product of its children's gains.
+    """
 
     def __init__(self, box: Box) -> None:
         self._kinds = box.kinds
-        self._total, self.count = np.zeros(len(box.lo)), np.zeros(len(box.lo))
+        self._total, self.count = np.zeros((2, 2, len(box.lo)))
 
-    def record(self, coordinate: int, share: float) -> None:
-        self._total[coordinate] += share
-        self.count[coordinate] += 1
+    def record(self, coordinate: int, above: bool, share: float) -> None:
+        self._total[int(above), coordinate] += math.log(share)
+        self.count[int(above), coordinate] += 1
 
     def means(self) -> Floats:
         """A coordinate with few records leans on its kind, and a kind on all records."""
-        overall = (self._total.sum() + 1) / (self.count.sum() + 1)
-        total, count = (np.bincount(self._kinds, each) for each in (self._total, self.count))
+        overall = self._total.sum() / max(self.count.sum(), 1)
+        total, count = (np.bincount(self._kinds, x.sum(axis=0)) for x in (self._total, self.count))
         of_kind = (total + _PRIOR * overall) / (count + _PRIOR)
-        return (self._total + _PRIOR * of_kind[self._kinds]) / (self.count + _PRIOR)
+        sides = (self._total + _PRIOR * of_kind[self._kinds]) / (self.count + _PRIOR)
+        return np.exp(sides.mean(axis=0))
 
 
 class PseudoCost:
@@ -137,18 +124,24 @@ class PseudoCost:
         self._cutoff = math.inf
 
     def observe(self, node: Node) -> None:
-        if node.branch is not None:
+        if (branch := node.branch) is not None:
             bound = node.bound
             before = bound - node.gain if math.isfinite(bound) else -math.inf
             share = _share_closed(before, bound, self._cutoff)
-            self._gains_for(node).record(node.branch.coordinate, share)
+            self._gains_for(node).record(branch.coordinate, branch.above, share)
 
     def choose(self, node: Node, context: BranchingContext) -> int:
         self._cutoff = context.cutoff
         return _best(self._scores(node), context.candidates)
 
     def _scores(self, node: Node) -> Floats:
-        return _violated_sizes(node, 0.5) * self._gains_for(node).means()
+        """As in a knapsack, the widest outputs are best settled first, even with no error of their
+        own: the error would pass to them once a narrow one was split."""
+        scores, first = _violated_sizes(node), node.box.first_output
+        if (widths := node.box.width[first:]).any():
+            outputs, shares = scores[first:], widths / widths.max()
+            scores[first:] = shares * (outputs + outputs.max() * shares**3)
+        return scores * self._gains_for(node).means()
 
     def _gains_for(self, node: Node) -> _Gains:
         self._gains = self._gains or _Gains(node.box)
@@ -160,13 +153,10 @@ class Reliability(PseudoCost):
 
     def choose(self, node: Node, context: BranchingContext) -> int:
         gains, shortlist = self._gains_for(node), _shortlist(self._scores(node), context.candidates)
-        unreliable = shortlist[gains.count[shortlist] < _RELIABLE]
+        unreliable = shortlist[gains.count[:, shortlist].sum(axis=0) < _RELIABLE]
         if len(unreliable):
-            for coordinate, shares in zip(
-                unreliable, _probe(node, context, unreliable), strict=True
-            ):
-                for share in shares:
-                    gains.record(coordinate, share)
+            for (row, side), share in np.ndenumerate(_probe(node, context, unreliable)):
+                gains.record(unreliable[row], bool(side), share)
         return super().choose(node, context)
 
 

@@ -9,10 +9,26 @@ from lrqc_bnb.model import Box, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.tree.node import Node
 
+# What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew and an output.
+_KIND_WEIGHTS = np.array([1.0, 0.2, 0.5, 1.0])
+# The widest output has at least this size.
+_LEAST_SIZE = 1e-3
 # A pair whose losses have no price still counts this share of one with the mean price.
 _LEAST_PRICE = 0.01
 # From a spread of this share of its interval, splitting an angle raises both children's bounds.
 _FULL = 0.3
+
+
+def sizes_of(box: Box) -> Floats:
+    """The widths, on a scale that the kinds of coordinate share.
+
+    Outputs come in any size, so the widest of them counts as much as the largest of the rest.
+    """
+    sizes = box.width * _KIND_WEIGHTS[box.kinds]
+    if box.outputs:
+        rest, outputs = sizes[: box.first_output], sizes[box.first_output :]
+        outputs *= max(rest.max(), _LEAST_SIZE) / (outputs.max() or 1.0)
+    return sizes
 
 
 def loss_prices(network: Network, relaxed: Floats, z: Floats) -> Floats:

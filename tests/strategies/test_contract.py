@@ -150,3 +150,22 @@ def test_every_strategy_proves_the_same_optimum(choice):
     assert result.status == "optimal" and result.nodes > 1
     assert result.lower_bound <= reference.upper_bound
     assert reference.lower_bound <= result.upper_bound
+
+
+def test_pseudo_costs_prefer_two_fair_gains_to_one_large_one():
+    rule = GuardedRule("pseudo-cost", 0)
+    node = replace(ROOT, box=Box(np.array([0.9, 0.9, 0, 0]), np.array([1.1, 1.1, 0.1, 0.1]), 2))
+    rule.choose(node, Context(node))
+    for coordinate, gains in [(0, (0.9, 0.0)), (1, (0.25, 0.25))] * 3:
+        for child, gain in zip(children(node, Split(coordinate, 1.0), (1, 2)), gains, strict=True):
+            rule.observe(replace(child, bound=child.bound + gain, gain=gain))
+    assert rule.choose(node, Context(node)).coordinate == 1
+
+
+@pytest.mark.parametrize(("name", "chosen"), [("pseudo-cost", 5), ("most-violated", 4)])
+def test_the_default_settles_a_wide_output_before_a_narrow_one_that_has_the_error(name, chosen):
+    box = Box(np.r_[BOX.lo, 0, 0], np.r_[BOX.hi, 0.4, 1], 2, outputs=2)
+    node = Node(0, box, 1.0, violations=np.array([0, 0, 0, 0, 1.0, 0]))
+    context = Context(node)
+    context.candidates = np.arange(6)
+    assert GuardedRule(name, 0).choose(node, context).coordinate == chosen
