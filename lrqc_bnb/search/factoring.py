@@ -16,15 +16,14 @@ from lrqc_bnb.steps import Step, Wave
 from lrqc_bnb.tightening import obbt
 from lrqc_bnb.tightening.lagrangian import PushTask, push_for
 from lrqc_bnb.tightening.neighbourhood import Neighbourhood, neighbourhood
-from lrqc_bnb.tightening.ranking import Job, Ranking, envelope_errors
+from lrqc_bnb.tightening.ranking import Explained, Job, Ranking, envelope_errors
 from lrqc_bnb.tree import features
 from lrqc_bnb.workers.pools import Task, Workers
 
 # A sweep holds the limits and cuts whose slack is under this share of their span.
 _NEAR = 0.5
-# A voltage whose envelopes give away this share of the gap is as violated as the worst pair.
+# A coordinate whose envelopes give away this share of the gap is as violated as the worst pair.
 _TELLING = 0.003
-ANG = 1.0
 
 
 class Factoring:
@@ -33,7 +32,7 @@ class Factoring:
     def __init__(self, toolkit: Toolkit, workers: Workers, waves: Waves) -> None:
         self._toolkit, self._workers, self._waves = toolkit, workers, waves
         self.converged: bool | None = None  # whether the latest bound did, if there was one
-        self.explained = 0.0  # the share of the gap that the envelopes on voltages give away
+        self.explained = Explained(0.0, 0.0)
         # At the anchor: for each place in Box.extent, and for each pair.
         self._errors = self._by_pairs = np.zeros(0)
 
@@ -82,14 +81,17 @@ class Factoring:
         buses, angles = node.box.buses, slice(node.box.buses, node.box.buses + node.box.pairs)
         self._by_pairs = features.pair_errors(self._toolkit.network, node, anchor.z)
         self._errors = envelope_errors(relaxation, node.box, anchor, relaxed)
-        self._errors[angles] += ANG * features.angle_errors(relaxation, node, anchor.x, anchor.z)
-        if node.bound < cutoff < math.inf:
-            shares, violations = self._errors / (cutoff - node.bound), node.violations.copy()
+        if 0 < (gap := cutoff - node.bound) < math.inf:
+            shares, violations = self._errors / gap, node.violations.copy()
+            shares[angles] += features.angle_errors(relaxation, node, anchor.x, anchor.z) / gap
             worst = violations[angles].max()
             violations[:buses] /= 10
-            violations[: angles.stop] += worst * shares[: angles.stop] / _TELLING
+            # Rules multiply by the size, which these errors hold already.
+            sizes = features.sizes_of(node.box)[: angles.stop]
+            scale = worst / _TELLING * sizes.max() / np.maximum(sizes, sizes.max() / 20)
+            violations[: angles.stop] += scale * shares[: angles.stop]
             waves.node = replace(node, violations=violations)
-            self.explained = float(shares[: angles.stop].sum())
+            self.explained = Explained(shares[:buses].sum(), shares[angles].sum())
 
     def tighten(self, cutoff: float, ranking: Ranking) -> Deduced:
         """One round, from the anchor."""

@@ -12,7 +12,7 @@ from lrqc_bnb.tightening.schedule import Effort, next_effort
 from lrqc_bnb.tree import features
 
 # In factored form a round costs as much as ten nodes, so only one level in this many has any.
-_LEVELS_PER_ROUND = 6
+_LEVELS_PER_ROUND = 12
 # Once those rounds stall, Clarabel's take over if its bound leaves at most this many times the gap.
 # They narrow pairs further, and hand back once they have cut the gap by this factor.
 _NEARLY_AS_STRONG, _BACK_TO_FACTORED = 1.5, 3.0

@@ -10,7 +10,7 @@ from lrqc_bnb.search.state import State
 
 # A tree that closes less than this share of the gap while the patience lasts has stalled.
 _STALLED = 0.2
-# The first goal, as a share of the gap. Each failure halves it.
+# The first goal, as a share of the gap. A failure halves it, and a success doubles it up to all.
 _AMBITION = 0.55
 # The tree first gets this share of the solves so far, and then as many as the last trial took.
 _PATIENCE = 0.3
@@ -32,10 +32,12 @@ class Trials:
         self._lower, self._solves = lower, state.solves
         if not math.isfinite(cutoff - before) or lower - before >= _STALLED * (cutoff - before):
             return None
-        return lower + self._ambition * (cutoff - lower)
+        return cutoff - (1 - self._ambition) * (cutoff - lower)
 
     def ended(self, state: State, goal: float) -> None:
         self._patience = max(self._patience, state.solves - self._solves)
         self._lower, self._solves = state.lower(), state.solves
         if self._lower < goal:
             self._ambition, self._patience = self._ambition / 2, 2 * self._patience
+        else:
+            self._ambition = min(2 * self._ambition, 1.0)

@@ -26,8 +26,13 @@ _EXPLAINS = 1.5
 _WIDTH_POWER = 0.5
 # A round works on this many times the network's buses, in at most so many tasks.
 _WORK, _FEWEST_TASKS, _MOST_TASKS = 5, 8, 48
+# A larger network may have a task for each this many buses, and none has a smaller neighbourhood
+# than this unless its kind has.
 _BUSES_PER_TASK, _FEWEST_BUSES = 100, 256
-_LEAST_YIELD = 0.1
+# Above this many buses most bounds are never tried, so their errors count by what their kind has
+# achieved, and at least by this share.
+_TOO_MANY_TO_TRY, _LEAST_YIELD = 1000, 0.1
+# A broad round has hope while its bounds lose this share of their distance.
 _BROAD_SHRINK = 0.15
 # A kind of bound gets larger neighbourhoods once they lose less than this share of their distance.
 _TOO_LITTLE = np.array([0.3, 0.15, 0.15, 0.15])
@@ -35,7 +40,9 @@ _TOO_LITTLE = np.array([0.3, 0.15, 0.15, 0.15])
 _SPENT, _RECOVERY = 0.5, 1.3
 # A round is slow if it leaves this share of the gap.
 _SLOW = 0.85
-# Once the envelopes on voltages give away this share of the gap, splitting those pays.
+# Two rounds are idle if they leave this share.
+_IDLE = 0.98
+# Once the envelopes give away this share of the gap, splitting pays.
 _EXPLAINED = 0.1
 
 
@@ -44,12 +51,27 @@ def is_slow(gaps: Sequence[float]) -> bool:
     return gaps[-1] > _SLOW * gaps[-2]
 
 
-def has_stalled(gaps: Sequence[float], explained: float, shrink: float, ranking: "Ranking") -> bool:
-    """Whether the root should be split. Where the pairs hold the gap, it may not move for many
-    rounds, until most of them are narrow."""
-    if len(gaps) > 4 and gaps[-1] > _SLOW * gaps[-4] and explained > _EXPLAINED:
+class Explained(NamedTuple):
+    """The shares of the gap that splitting may win back."""
+
+    voltages: float
+    angles: float
+
+
+def has_stalled(
+    gaps: Sequence[float], explained: Explained, shrink: float, ranking: "Ranking"
+) -> bool:
+    """Whether the root should be split. Where nothing explains the gap, it may not move for many
+    rounds, until most pairs are narrow."""
+
+    def left(rounds: int) -> float:
+        return gaps[-1] / gaps[-1 - rounds] if len(gaps) > rounds else 0.0
+
+    if left(2) > _IDLE and sum(explained) > _EXPLAINED:
         return True
-    return len(gaps) > 6 and gaps[-1] > 0.95 * gaps[-6] and shrink < 0.1 and ranking.is_at_full_size
+    if len(gaps) > 4 and left(3) > _SLOW and explained.voltages > _EXPLAINED:
+        return True
+    return len(gaps) > 6 and left(5) > 0.95 and shrink < 0.1 and ranking.is_at_full_size
 
 
 class Job(NamedTuple):
@@ -167,8 +189,8 @@ class Ranking:
         promise = np.where(open_, self._promise, 0)
         self._tried = np.zeros_like(open_)
         if self._is_broad:
-            places = np.flatnonzero(open_.any(axis=0) & np.isin(self._kinds, (0, 3)))
-            return [self._job(place, open_[:, place], box.buses) for place in places.tolist()]
+            every = np.flatnonzero(open_.any(axis=0) & np.isin(self._kinds, (0, 3)))
+            return [self._job(place, open_[:, place], box.buses) for place in every.tolist()]
         scores = errors * promise.max(axis=0) * self._yields[self._kinds]
         angle = box.buses + np.arange(box.pairs)
         skew = angle + box.pairs
@@ -210,7 +232,8 @@ class Ranking:
         kinds = np.broadcast_to(self._kinds, tried.shape)[tried]
         for kind in np.unique(kinds):
             enough = lost[kinds == kind].mean() / _TOO_LITTLE[kind]
-            self._yields[kind] = np.clip(enough, _LEAST_YIELD, 1)
+            if self._buses > _TOO_MANY_TO_TRY:
+                self._yields[kind] = np.clip(enough, _LEAST_YIELD, 1)
             if enough < 1 and self._sizes[kind] < self._buses:
                 self._sizes[kind] *= 4 if kind == 0 else 2
                 self._promise[:, self._kinds == kind] **= 0.3

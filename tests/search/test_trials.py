@@ -1,5 +1,7 @@
 """A trial raises the global bound, leaves the tree alone, and is part of the certificate."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from lrqc_bnb import Settings, read_case, solve, verify
@@ -7,7 +9,7 @@ from lrqc_bnb.search import trials
 from tests.certificate.editing import first, read, write
 
 OPTIMUM = 5027.08
-SETTINGS = Settings(jobs=1, batch=1, node_limit=3)
+SETTINGS = Settings(jobs=1, batch=1, node_limit=3, bus_cuts=False)  # with them the root closes
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +48,20 @@ def test_a_trial_must_begin_from_the_root(network, tried, tmp_path):
     records = read(tried[2])
     first(records, "trial")["node"] = 1
     assert "no root" in verify(network, write(tmp_path / "moved", records)).failure
+
+
+def test_the_goals_rise_to_the_cutoff_after_a_success_and_fall_back_after_a_failure():
+    state, ladder = SimpleNamespace(solves=10, lower=lambda: 0.0), trials.Trials()
+
+    def next_goal():
+        for _ in range(2):  # the tree gets its turn first
+            state.solves *= 10
+            if (goal := ladder.goal(state, 100.0)) is not None:
+                return goal
+
+    assert next_goal() == pytest.approx(55)
+    state.lower = lambda: 55.0
+    ladder.ended(state, 55.0)
+    assert next_goal() == 100
+    ladder.ended(state, 100.0)
+    assert next_goal() == pytest.approx(77.5)
