@@ -1,5 +1,5 @@
 function mpc = needs_branching
-% Six buses on a ring, with a root gap that bound tightening alone does not close.
+% Six buses on a ring, with a root gap that tightening closes only beside the bus-current cuts.
 %
 % The load is light and the generators cannot absorb reactive power. A relaxation burns the
 % surplus in losses that no voltages can produce, and the local optima lie far apart.
