@@ -26,7 +26,11 @@ from lrqc_bnb.strategies import SELECTORS
 SUITE = SUITES["selection"]
 THREE = ["best-bound", "depth-first", "oracle"]
 TRAINING = [(f, 5, seed) for f in ("valve_points", "scale_economies") for seed in range(100, 104)]
-CONVEX = [("long_ties", 5, 1), ("long_ties", 6, 0), ("light_load", 5, 0), ("ring", 6, 0)]
+# Seeds on which no rule was tuned.
+FRESH = [
+    (f, 8, seed) for f in ("valve_points", "scale_economies", "feeder") for seed in range(200, 204)
+]
+CONVEX = [(f, 5, seed) for f in ("long_ties", "light_load", "ring") for seed in range(200, 204)]
 _STARTS = 10
 _TUTORIAL = Path(__file__).parents[1] / "docs/tutorials/learnt-selector.md"
 
@@ -97,10 +101,9 @@ def selectors(settings: Settings, cases: Cases) -> None:
 
 
 def rules(settings: Settings, cases: Cases) -> None:
-    """The default branching rule against most-violated: on the suite, and on convex costs."""
-    small = [network for network in cases if len(network.buses) == 5]
-    convex = [generate(*each) for each in CONVEX]
-    for networks, gap in ((small, settings.gap), (convex, 1e-3)):
+    """The default branching rule against most-violated: the suite, fresh seeds, convex costs."""
+    fresh, convex = ([generate(*each) for each in group] for group in (FRESH, CONVEX))
+    for networks, gap in ((list(cases), settings.gap), (fresh, settings.gap), (convex, 1e-3)):
         strategies = {"node_selection": "best-bound", "branching": ["most-violated", "pseudo-cost"]}
         show(run(replace(settings, gap=gap), networks, **strategies).ratio_table(["nodes"]))
 
