@@ -1,7 +1,7 @@
 """The Clarabel adapter."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from math import isqrt
 from typing import Any
 
@@ -9,7 +9,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.duality import Solution
 from lrqc_bnb.conic.program import Cone, ConicProgram
 
@@ -35,33 +35,57 @@ def _embedding(order: int) -> sparse.coo_array:
     return sparse.coo_array((values, places), shape=(len(row), order * order))
 
 
-def _real_form(program: ConicProgram) -> tuple[sparse.csr_array, list[object]]:
-    """A map from the program's rows to rows in Clarabel's cones, and those cones."""
+@lru_cache(maxsize=16)
+def _zero(order: int) -> sparse.csc_array:
+    return sparse.csc_array((order, order))
+
+
+def _cones(program: ConicProgram) -> list[object]:
     cones: list[object] = []
-    rows, columns, values, height = [], [], [], 0
-    for block, span in program.spans:
+    for block, _ in program.spans:
         if block.cone is Cone.HERMITIAN:
-            order = isqrt(block.size)
-            one, each = _embedding(order), np.arange(block.count)[:, None]
-            rows.append((height + each * one.shape[0] + one.row).ravel())
-            columns.append((span.start + each * block.size + one.col).ravel())
-            values.append(np.tile(one.data, block.count))
-            height += block.count * one.shape[0]
-            cones += [clarabel.PSDTriangleConeT(2 * order)] * block.count
-            continue
-        rows.append(height + np.arange(block.rows))
-        columns.append(np.arange(span.start, span.stop))
-        values.append(np.ones(block.rows))
-        height += block.rows
-        if block.cone is Cone.SECOND_ORDER:
+            cones += [clarabel.PSDTriangleConeT(2 * isqrt(block.size))] * block.count
+        elif block.cone is Cone.SECOND_ORDER:
             cones += [clarabel.SecondOrderConeT(block.size)] * block.count
         elif block.cone is Cone.ZERO:
             cones.append(clarabel.ZeroConeT(block.rows))
         else:
             cones.append(clarabel.NonnegativeConeT(block.rows))
+    return cones
+
+
+def _real_form(program: ConicProgram) -> sparse.csr_array | None:
+    """A map from the program's rows to rows in Clarabel's cones, unless they are the same."""
+    if all(block.cone is not Cone.HERMITIAN for block, _ in program.spans):
+        return None
+    rows, columns, values, height = [], [], [], 0
+    for block, span in program.spans:
+        if block.cone is Cone.HERMITIAN:
+            one, each = _embedding(isqrt(block.size)), np.arange(block.count)[:, None]
+            rows.append((height + each * one.shape[0] + one.row).ravel())
+            columns.append((span.start + each * block.size + one.col).ravel())
+            values.append(np.tile(one.data, block.count))
+            height += block.count * one.shape[0]
+        else:
+            rows.append(height + np.arange(block.rows))
+            columns.append(np.arange(span.start, span.stop))
+            values.append(np.ones(block.rows))
+            height += block.rows
     places = (np.concatenate(rows), np.concatenate(columns))
-    shape = (height, len(program.offset))
-    return sparse.csr_array((np.concatenate(values), places), shape=shape), cones
+    return sparse.csr_array((np.concatenate(values), places), shape=(height, len(program.offset)))
+
+
+def _with_limits(rows: sparse.csr_array, bounded: Ints, free: Ints) -> sparse.csc_array:
+    """Clarabel's matrix: the rows negated, then both limits of each bounded variable."""
+    count = 2 * len(bounded)
+    data = np.concatenate([-rows.data, np.repeat([-1.0, 1.0], len(bounded))])
+    indices = np.concatenate([rows.indices, bounded, bounded])
+    starts = np.concatenate([rows.indptr, rows.nnz + 1 + np.arange(count)])
+    shape = (rows.shape[0] + count, rows.shape[1])
+    matrix = sparse.csr_array((data, indices, starts), shape=shape).tocsc()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix if len(free) == shape[1] else matrix[:, free]
 
 
 class InteriorPoint:
@@ -80,36 +104,34 @@ class InteriorPoint:
         iterations: int = 200,
         careful: bool = False,
     ) -> None:
-        self._to_real, self._cones = _real_form(program)
+        self._to_real, self._rows = _real_form(program), len(program.offset)
         # Variables are measured from the middle of their bounds, and fixed ones are left out.
         self._free = np.flatnonzero(program.hi > program.lo)
         lo, hi = program.lo, program.hi
         self._origin = np.where(hi - lo < 4, (lo + hi) / 2, np.clip(0, lo, hi))
         bounded = self._free[program.enforced[self._free]]
-        count = 2 * len(bounded)
-        limits = sparse.csr_array(
-            (np.repeat([1.0, -1.0], len(bounded)), np.tile(bounded, 2), np.arange(count + 1)),
-            shape=(count, len(lo)),
-        )
-        rows = sparse.vstack([self._to_real @ program.matrix, limits], format="csr")
-        self._matrix = -rows.tocsc()[:, self._free]
+        rows, slack = program.matrix, program.slack(self._origin)
+        if self._to_real is not None:
+            rows, slack = self._to_real @ rows, self._to_real @ slack
+        self._matrix, self._height = _with_limits(rows, bounded, self._free), len(slack)
         room = (self._origin - lo)[bounded], (hi - self._origin)[bounded]
-        self._offset = np.concatenate([self._to_real @ program.slack(self._origin), *room])
-        self._cones.append(clarabel.NonnegativeConeT(count))
+        self._offset = np.concatenate([slack, *room])
+        self._cones = [*_cones(program), clarabel.NonnegativeConeT(2 * len(bounded))]
         self._settings = _settings(program, tolerance, iterations, careful)
         self._stop, self._solver = stop, None
 
     def minimise(self, cost: Floats) -> Solution:
-        x, rows = self._origin.copy(), self._to_real.shape
+        x = self._origin.copy()
         try:
             result = self._prepared(cost[self._free]).solve()
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException:  # a panic in Clarabel is no Exception, and proves nothing
             self._solver = None
-            return Solution(None, np.zeros(rows[1]), False, 0)
+            return Solution(None, np.zeros(self._rows), False, 0)
         x[self._free] += result.x
-        z = np.array(result.z)[: rows[0]] @ self._to_real
+        z = np.array(result.z[: self._height])
+        z = z if self._to_real is None else z @ self._to_real
         status = str(result.status)
         usable = "Infeasible" not in status and bool(np.isfinite(x).all())
         return Solution(x if usable else None, z, status in _CONVERGED, result.iterations)
@@ -118,10 +140,9 @@ class InteriorPoint:
         if self._solver is not None:
             self._solver.update(q=q)
             return self._solver
-        zero = sparse.csc_array((len(q), len(q)))
-        solver = clarabel.DefaultSolver(
-            zero, q, self._matrix, self._offset, self._cones, self._settings
-        )
+        # Clarabel reads a list several times as fast as an array.
+        program = _zero(len(q)), q.tolist(), self._matrix, self._offset.tolist()
+        solver = clarabel.DefaultSolver(*program, self._cones, self._settings)
         if (stop := self._stop) is not None:
             solver.set_termination_callback(lambda _: stop())
         self._solver = solver

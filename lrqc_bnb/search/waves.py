@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,8 +49,11 @@ class Waves:
 
     def __init__(self, toolkit: Toolkit, workers: Workers, node: Node) -> None:
         self._toolkit, self._workers, self.node = toolkit, workers, node
-        self.schedule = Schedule(toolkit.network, toolkit.recipe.currents)
         self.anchor: Anchor | None = None
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self._toolkit.network, self._toolkit.recipe.currents)
 
     def run(
         self,
