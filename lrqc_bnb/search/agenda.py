@@ -16,9 +16,16 @@ from lrqc_bnb.tree.node import Node
 _SMALL_NETWORK, _BATCH = 1000, 8
 
 
+def _best_bound_batch(buses: int, factored: bool) -> int:
+    """It loses little by taking several nodes. A large one fills the cores with its tightening,
+    except in factored form, where most are one bound on one core."""
+    return _BATCH if buses <= _SMALL_NETWORK else 2 if factored else 1
+
+
 class Agenda:
-    def __init__(self, books: Books, settings: Settings) -> None:
+    def __init__(self, books: Books, settings: Settings, factored: bool) -> None:
         self._books, self._settings = books, settings
+        self._many = _best_bound_batch(books.root.box.buses, factored)
         self._busy: set[int] = set()
         self._chosen: deque[int] = deque()
         self.seconds = 0.0  # spent in selectors
@@ -37,9 +44,7 @@ class Agenda:
             if node.id not in self._busy:
                 self._selector.push(node)
         self.seconds += time.perf_counter() - began
-        # Best-bound loses little by taking several nodes at once. Large nodes fill the cores alone.
-        many = strategy == "best-bound" and self._books.root.box.buses <= _SMALL_NETWORK
-        self._batch = self._settings.batch or (_BATCH if many else 1)
+        self._batch = self._settings.batch or (self._many if strategy == "best-bound" else 1)
 
     def select(self) -> list[Node]:
         """The next batch. Its nodes stay open until each has met its fate."""
