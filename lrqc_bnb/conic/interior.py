@@ -1,7 +1,7 @@
 """The Clarabel adapter."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from math import isqrt
 from typing import Any
 
@@ -33,11 +33,6 @@ def _embedding(order: int) -> sparse.coo_array:
     values = np.r_[np.where(imaginary, -weight, weight), weight]
     places = (np.tile(np.arange(len(row)), 2), np.r_[i * order + j, j * order + i])
     return sparse.coo_array((values, places), shape=(len(row), order * order))
-
-
-@lru_cache(maxsize=16)
-def _zero(order: int) -> sparse.csc_array:
-    return sparse.csc_array((order, order))
 
 
 def _cones(program: ConicProgram) -> list[object]:
@@ -140,9 +135,10 @@ class InteriorPoint:
         if self._solver is not None:
             self._solver.update(q=q)
             return self._solver
-        # Clarabel reads a list several times as fast as an array.
-        program = _zero(len(q)), q.tolist(), self._matrix, self._offset.tolist()
-        solver = clarabel.DefaultSolver(*program, self._cones, self._settings)
+        zero = sparse.csc_array((len(q), len(q)))
+        solver = clarabel.DefaultSolver(
+            zero, q, self._matrix, self._offset, self._cones, self._settings
+        )
         if (stop := self._stop) is not None:
             solver.set_termination_callback(lambda _: stop())
         self._solver = solver

@@ -45,8 +45,9 @@ class Bounds:
             cold = self._points.incumbent or flat_start(self._toolkit.network)
             starts: list[Iterate | OperatingPoint] = [warm or cold]
             # Below the root, cliques are the better second attempt; LRQC alone is far weaker.
-            again = self._waves.node.parent is None or not self._toolkit.recipe.cliques
-            for start in [*starts, cold] if warm and again else starts:
+            if warm and (self._waves.node.parent is None or not self._toolkit.recipe.cliques):
+                starts.append(cold)
+            for start in starts:
                 yield Stage("bound", factoring.bound(self.cutoff, start))
                 if factoring.converged:
                     break

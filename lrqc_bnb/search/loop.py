@@ -67,7 +67,7 @@ class Search:
         recipe = recipe_for(network, self.settings)
         self._toolkit = Toolkit(network, self.settings, recipe, deadline)
         self._toolkit.prove = _prove
-        self._agenda = Agenda(self._books, self.settings, self._toolkit.recipe.factored)
+        self._agenda = Agenda(self._books, self.settings, recipe.factored)
         self._agenda.set_selector(self.settings.node_selection, optimum)
         self.set_branching(self.settings.branching)
         self._dispatch = dispatch.Dispatch(self._toolkit, self._start)

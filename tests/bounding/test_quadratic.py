@@ -1,11 +1,11 @@
 """Ipopt's run on quadratic rows."""
 
-import cyipopt
 import numpy as np
 import pytest
 from scipy import sparse
 
 from lrqc_bnb.bounding.quadratic import QuadraticProblem, Quadratics
+from lrqc_bnb.conic import ipopt
 
 
 def _on_the_circle(start):
@@ -15,11 +15,8 @@ def _on_the_circle(start):
     rows = Quadratics(both, both, squares, none, np.array([-2.0]))
     problem = QuadraticProblem(rows, np.zeros(1), np.zeros(1))
     problem.set_cost(np.zeros(2), np.ones(2))
-    ipopt = cyipopt.Problem(2, 1, problem, problem.lo, problem.hi, problem.row_lo, problem.row_hi)
-    ipopt.add_option("print_level", 0)
-    ipopt.add_option("sb", "yes")
-    ipopt.add_option("nlp_scaling_method", "none")
-    return ipopt.solve(np.array(start))[0], problem.iterations
+    found = ipopt.run(problem, np.array(start), {"nlp_scaling_method": "none"})
+    return found.x, problem.iterations
 
 
 def test_a_run_finds_the_optimum_from_a_sane_start():
