@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from lrqc_bnb.modelling.export import to_pyomo as to_pyomo
     from lrqc_bnb.search.loop import Search as Search
     from lrqc_bnb.search.result import Result as Result
-    from lrqc_bnb.search.settings import Settings as Settings
+    from lrqc_bnb.settings import Settings as Settings
     from lrqc_bnb.solving import solve as solve
     from lrqc_bnb.study.result import BoundResult as BoundResult
     from lrqc_bnb.study.run import bound as bound
@@ -46,7 +46,7 @@ _NAMES = {
     "search.loop": ["Search"],
     "tree.node": ["Node"],
     "search.result": ["Result"],
-    "search.settings": ["Settings"],
+    "settings": ["Settings"],
     "solving": ["solve"],
     "tree.protocols": ["BranchingContext", "BranchingRule", "NodeSelector", "Split", "Standing"],
 }

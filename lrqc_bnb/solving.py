@@ -6,19 +6,19 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from numbers import Real
 
-from lrqc_bnb.errors import InputError, wrong_type
-from lrqc_bnb.files import StrPath, check_distinct, check_path, check_writable
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import as_point
-from lrqc_bnb.memory import abort_calls, is_shortage, shortage_calls
-from lrqc_bnb.mishaps import LOG, Mishaps
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.recording.archive import Archive
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.result import Result
-from lrqc_bnb.search.settings import Settings, as_settings
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.settings import Settings, as_settings
+from lrqc_bnb.support.errors import InputError, wrong_type
+from lrqc_bnb.support.files import StrPath, check_distinct, check_path, check_writable
+from lrqc_bnb.support.memory import abort_calls, is_shortage, shortage_calls
+from lrqc_bnb.support.mishaps import LOG, Mishaps
+from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tree.events import Event
 
 

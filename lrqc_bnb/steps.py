@@ -5,7 +5,7 @@ A node starts with its parent's final box and bound. Its steps then apply in ord
 
 from dataclasses import dataclass
 
-from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,9 @@ from pathlib import Path
 from benchmark_report import arrange, cell, markdown, natural_order, write_profile
 from benchmark_runs import OURS, PEERS, RunFile, Solver, case_label, measure
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import check_writable, write_text
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import check_writable, write_text
+from lrqc_bnb.support.text import printable
 
 _WITH_VARIANTS = "500_goc 588_sdet 793_goc 1354_pegase 2000_goc 2383wp_k 2869_pegase"
 _TYPICAL = (

@@ -8,8 +8,8 @@ from pathlib import Path
 from benchmark_runs import Run
 
 from lrqc_bnb.compare.statistics import performance_ratios, shifted_geometric_mean
-from lrqc_bnb.files import atomic_writer
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.files import atomic_writer
+from lrqc_bnb.support.text import printable
 
 SHIFT_SECONDS = 1.0
 _RESOLUTION_SECONDS = 0.01  # shorter times are noise, and 0 has no ratio

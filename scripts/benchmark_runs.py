@@ -13,8 +13,8 @@ from typing import Any
 
 import psutil
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import write_text
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import write_text
 
 FORMAT_VERSION = 1
 OURS = "lrqc-bnb"

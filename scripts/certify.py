@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_limits
 from lrqc_bnb.certificate.verifier import verify
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.recording.proof import Proof
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
-from lrqc_bnb.text import gap_text
+from lrqc_bnb.support.text import gap_text
 
 COLUMNS = ("Case", "Status", "Nodes", "Solve, s", "Overhead", "Verify, s", "MB", "Proven gap")
 

@@ -20,9 +20,9 @@ from lrqc_bnb import InputError, read_case
 from lrqc_bnb.envelopes.arc import arc_polygon, cosine_range, fewest_segments, sine_range
 from lrqc_bnb.envelopes.tangents import QUARTERS, contact_range, upper_lines
 from lrqc_bnb.envelopes.volume import ROTATIONS, rotated_volumes
-from lrqc_bnb.files import atomic_writer
 from lrqc_bnb.relaxations.rotation import admittance_angles
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.files import atomic_writer
+from lrqc_bnb.support.text import printable
 
 
 def draw_arc(axes: Any, lo: float, hi: float, shift: float, segments: Sequence[int]) -> None:

@@ -17,8 +17,8 @@ from benchmark_report import natural_order, table
 from benchmark_runs import case_label
 
 from lrqc_bnb import InputError, Network, bound, read_case
-from lrqc_bnb.files import check_writable, write_json
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.files import check_writable, write_json
+from lrqc_bnb.support.text import printable
 
 FORMAT_VERSION = 1
 _PLAIN = {"narrow": False}

@@ -16,11 +16,11 @@ from pyomo.core.base.label import LPFileLabeler
 from pyomo.repn import generate_standard_repn
 
 from lrqc_bnb import read_case, to_pyomo
-from lrqc_bnb.files import write_json
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.modelling.ac import set_point
 from lrqc_bnb.modelling.export import write_model
 from lrqc_bnb.primal import LocalSolver, flat_start, random_start
+from lrqc_bnb.support.files import write_json
 
 GAP = 1e-4
 RANDOM_STARTS = 8

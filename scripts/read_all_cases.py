@@ -10,10 +10,10 @@ from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.catalogue import pglib_cases
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import load
+from lrqc_bnb.support.errors import CaseError
 
 
 def installed_cases() -> list[Path]:

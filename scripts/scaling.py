@@ -14,7 +14,7 @@ import clarabel
 from stopwatch import Stopwatch
 
 from lrqc_bnb import Settings, read_case, solve
-from lrqc_bnb.bounding.quadratic import QuadraticProblem
+from lrqc_bnb.bounding.factored.quadratic import QuadraticProblem
 from lrqc_bnb.conic import ipopt
 from lrqc_bnb.primal.problem import PolarProblem
 

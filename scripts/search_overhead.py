@@ -15,8 +15,8 @@ from unittest.mock import patch
 import numpy as np
 
 from lrqc_bnb import Box, Network, Node, Search, Settings, read_case
-from lrqc_bnb.search.processing import Progress
-from lrqc_bnb.search.waves import Deduced
+from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.waves import Deduced
 from lrqc_bnb.strategies import SELECTORS
 
 _TIMED_NODES = 2000

@@ -25,13 +25,13 @@ from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.certificate.records import Record
 from lrqc_bnb.certificate.verifier import Verdict, verify
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.primal import LocalSolver, random_start
 from lrqc_bnb.primal.polishing import polish
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
+from lrqc_bnb.support.errors import InputError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 networks, editing, precise = (

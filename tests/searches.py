@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from lrqc_bnb.generator import generate
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Branch, Node

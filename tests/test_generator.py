@@ -4,10 +4,10 @@ from itertools import product
 import pytest
 
 from lrqc_bnb import Settings, solve
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.generator import FAMILIES, MIN_BUSES, generate
 from lrqc_bnb.primal import stored_start
 from lrqc_bnb.primal.power_flow import power_flow
+from lrqc_bnb.support.errors import InputError
 from tests.multistart import local_optima
 
 FIRST_FAMILIES = ("light_load", "long_ties", "ring")

@@ -18,8 +18,8 @@ from lrqc_bnb import (
     to_pyomo,
     verify,
 )
-from lrqc_bnb.files import write_json
 from lrqc_bnb.formats.catalogue import locate
+from lrqc_bnb.support.files import write_json
 from tests.pages import HOSTILE
 
 ONE = Settings(jobs=1)

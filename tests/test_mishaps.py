@@ -12,9 +12,10 @@ from dataclasses import replace
 
 import pytest
 
-from lrqc_bnb import InputError, Settings, memory, solve, verify
+from lrqc_bnb import InputError, Settings, solve, verify
 from lrqc_bnb.cli import main
 from lrqc_bnb.search import splitting
+from lrqc_bnb.support import memory
 from tests.trees import SETTINGS, branching_network
 
 resource = pytest.importorskip("resource")
@@ -186,7 +187,7 @@ def test_a_closed_terminal_stops_the_search_in_order():
 
 def test_the_next_run_sweeps_what_a_killed_one_left_and_nothing_else(tmp_path):
     writer = (
-        "import sys; from lrqc_bnb.files import atomic_writer, slow_writer\n"
+        "import sys; from lrqc_bnb.support.files import atomic_writer, slow_writer\n"
         "with atomic_writer(sys.argv[1]), slow_writer(sys.argv[2]): print(flush=True); input()"
     )
     command = [sys.executable, "-c", writer, tmp_path / "a", tmp_path / "b"]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
 from lrqc_bnb.bounding.loop import Attempt, Source
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.relaxations.drops import InDrops
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Ints
 
 # On a stiff network, losses are a millionth of the cost, and their prices must still stand out.
 _STIFF_COST, _STIFF_TOLERANCE, _STIFF_ITERATIONS = 300.0, 1e-10, 80

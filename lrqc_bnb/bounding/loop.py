@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.bounding.definite import form_bound
-from lrqc_bnb.bounding.forms import Forms
-from lrqc_bnb.bounding.iterate import Iterate
+from lrqc_bnb.bounding.factored.definite import form_bound
+from lrqc_bnb.bounding.factored.forms import Forms
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.conic.duality import dual_bound, shortfall
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Floats
 
 
 @dataclass(frozen=True)

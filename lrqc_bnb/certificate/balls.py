@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints
 
 U = 2.0**-53  # the relative error of one operation
 # Radii are themselves rounded. This factor makes up for a billion operations, and _TINY for

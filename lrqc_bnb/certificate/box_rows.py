@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.certificate.balls import TURN, Ball, cos_sin, sinc
 from lrqc_bnb.certificate.currents import bus_currents, largest_currents, output_chords
 from lrqc_bnb.certificate.curve_rows import curve_lines, curve_reach
@@ -15,6 +14,7 @@ from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.physics import norm
 from lrqc_bnb.model import Box
+from lrqc_bnb.support.arrays import Floats
 
 _NARROW = 3.14  # certainly less than half a turn
 _LOW, _HIGH, _MIDDLE, _HALF = range(4)

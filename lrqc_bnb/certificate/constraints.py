@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import TURN, Ball, Matrix, cos_sin, join, sinc
 from lrqc_bnb.certificate.physics import Complex, norm, times
 from lrqc_bnb.model import Network, OperatingPoint, Quantity
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # A row whose terms add up to more than this may cancel, and is summed in rational numbers.
 _HEAVY = 1e4

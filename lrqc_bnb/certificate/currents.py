@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import Ball, Matrix, join
 from lrqc_bnb.certificate.duality import Affine, Rows, Term, rows, sparse_rows
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.physics import Complex, norm, times
 from lrqc_bnb.model import Box
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # Any positive values are sound; these give the rows that the solver had.
 _LOWEST_VOLTAGE, _NARROW = 0.05, 2.0**-10

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.certificate.balls import Ball
 from lrqc_bnb.certificate.duality import Rows, rows
 from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.model import Box, Curve
+from lrqc_bnb.support.arrays import Floats
 
 
 def curve_lines(v: Layout, box: Box) -> Rows:

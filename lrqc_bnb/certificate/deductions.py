@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import Ball, cos_sin
 from lrqc_bnb.certificate.box_rows import BOX_ROWS, Region
 from lrqc_bnb.certificate.duality import Rows, System, least
@@ -17,6 +16,7 @@ from lrqc_bnb.certificate.forms import Forms
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.records import Record
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 MOST_BOUNDS = 64  # in one sweep, which bounds the memory that it takes
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import Ball, Matrix, ball, dot, join
 from lrqc_bnb.certificate.fields import require
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 Cone = Literal["zero", "nonnegative", "second-order", "hermitian"]
 Term = tuple[Ints, Any]

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import Ball, Matrix, U, above
 from lrqc_bnb.certificate.constraints import Constraints, Slopes, vector, within
 from lrqc_bnb.certificate.fields import Rejected, require
 from lrqc_bnb.certificate.inverse import Factors
 from lrqc_bnb.model import Costs, Network, OperatingPoint
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 _WIDENINGS = 6
 

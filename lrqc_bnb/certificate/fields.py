@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats, Ints
 from lrqc_bnb.certificate.records import Record
+from lrqc_bnb.support.arrays import Complexes, Floats, Ints
 
 Shape = tuple[int | None, ...]  # None stands for any length
 

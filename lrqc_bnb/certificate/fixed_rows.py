@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.certificate.balls import Ball
 from lrqc_bnb.certificate.currents import current_sum, idle_current
 from lrqc_bnb.certificate.duality import Cone, Rows, Term, rows, sparse_rows
 from lrqc_bnb.certificate.layout import Group, Layout
 from lrqc_bnb.certificate.physics import norm
 from lrqc_bnb.model import Quantity
+from lrqc_bnb.support.arrays import Floats, Ints
 
 
 def _flow(v: Layout, which: Ints) -> tuple[list[Term], list[Term]]:

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats
 from lrqc_bnb.certificate.balls import Ball, U
 from lrqc_bnb.certificate.currents import admittances
 from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.squares import SAFETY, eliminate
+from lrqc_bnb.support.arrays import Bools, Floats
 
 
 class Forms:

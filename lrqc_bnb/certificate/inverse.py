@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.certificate.balls import U, above
 from lrqc_bnb.certificate.fields import Rejected
+from lrqc_bnb.support.arrays import Floats
 
 Gain = Callable[[Floats], Floats]
 """v -> a number strictly above each entry of |M| v, for some matrix M and any v >= 0."""

@@ -10,12 +10,12 @@ The file chooses the order, the units, the segments and the cliques. Any choice 
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.certificate.balls import Ball
 from lrqc_bnb.certificate.fields import floats, indices, require, whole
 from lrqc_bnb.certificate.physics import Cycles, Ends, output_limits
 from lrqc_bnb.certificate.records import Record
 from lrqc_bnb.model import Network, Quantity
+from lrqc_bnb.support.arrays import Floats, Ints
 
 Group = tuple[Ints, Ints, Floats]  # cliques of one size: buses, parents, scales
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.certificate.balls import TURN, Ball, Matrix, U, cos_sin
 from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.model import Box, Network, Quantity, reach, root_box
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 Complex = tuple[Ball, Ball]
 Discs = tuple[Ints, Complex, Ball]  # branch ends, with a centre and a radius each

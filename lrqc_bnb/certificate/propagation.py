@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.certificate.balls import TURN, Ball, cos_sin
 from lrqc_bnb.certificate.physics import Discs, Ends, norm, times
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.support.arrays import Floats, Ints
 
 Deductions = Iterator[tuple[Ints, Floats, Floats]]
 

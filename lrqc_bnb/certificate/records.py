@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath
 
 Record = dict[str, Any]
 

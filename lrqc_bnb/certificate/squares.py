@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from lrqc_bnb.arrays import Bools, Floats
 from lrqc_bnb.certificate.balls import U
+from lrqc_bnb.support.arrays import Bools, Floats
 
 # Sums of magnitudes are themselves rounded; this makes up for a billion operations.
 SAFETY = 1 + 2.0**-20

@@ -13,9 +13,9 @@ from lrqc_bnb.certificate.physics import Ends, checked_root_box
 from lrqc_bnb.certificate.propagation import propagate
 from lrqc_bnb.certificate.records import Record, read_record, reading
 from lrqc_bnb.certificate.verdict import Verdict, confirms, judge
-from lrqc_bnb.files import StrPath, check_path
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.support.files import StrPath, check_path
 
 __all__ = ["Verdict", "verify"]
 

@@ -10,9 +10,9 @@ from importlib import import_module
 from typing import NoReturn
 
 from lrqc_bnb import __version__
-from lrqc_bnb.errors import InputError, OutputError
-from lrqc_bnb.mishaps import LOG
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError, OutputError
+from lrqc_bnb.support.mishaps import LOG
+from lrqc_bnb.support.text import printable
 
 COMMANDS: tuple[str, ...] = ("solve", "verify", "bound", "info", "export", "compare", "generate")
 

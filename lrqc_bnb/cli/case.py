@@ -5,10 +5,10 @@ import os
 import sys
 import warnings
 
-from lrqc_bnb.files import check_distinct, check_writable
 from lrqc_bnb.formats import CaseWarning, read_case
 from lrqc_bnb.model import Network
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.files import check_distinct, check_writable
+from lrqc_bnb.support.text import printable
 
 
 def add_case_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,13 +17,13 @@ from lrqc_bnb.compare.campaign import cached
 from lrqc_bnb.compare.runs import VARIED
 from lrqc_bnb.compare.summary import BRIEF, Summary
 from lrqc_bnb.compare.tables import write_table
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import check_distinct, check_writable
 from lrqc_bnb.generator import FAMILIES, generate
 from lrqc_bnb.model import Network
 from lrqc_bnb.report.comparison import write_comparison
-from lrqc_bnb.search.settings import Settings
-from lrqc_bnb.text import printable
+from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import check_distinct, check_writable
+from lrqc_bnb.support.text import printable
 
 SUMMARY = "run strategies on cases and seeds, and compare their trees and times"
 

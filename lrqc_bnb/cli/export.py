@@ -3,8 +3,8 @@
 import argparse
 
 from lrqc_bnb.cli.case import add_case_arguments, load_case
-from lrqc_bnb.files import check_writable
 from lrqc_bnb.modelling.export import FORMULATIONS, export
+from lrqc_bnb.support.files import check_writable
 
 SUMMARY = "write the problem or a relaxation of it as an .nl or .lp file for other solvers"
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case
-from lrqc_bnb.files import write_json
 from lrqc_bnb.formats.matpower.costs import MissingCostsError
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.model import Network
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.files import write_json
+from lrqc_bnb.support.text import printable
 
 SUMMARY = "show how a case is read: its sizes, load, limits and warnings"
 

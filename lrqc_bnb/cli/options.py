@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
-from lrqc_bnb.search.settings import CHOICES, Settings
+from lrqc_bnb.settings import CHOICES, Settings
 from lrqc_bnb.strategies import RULES, SELECTORS
 
 

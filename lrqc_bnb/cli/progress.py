@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from lrqc_bnb.text import gap_text, lower_text, upper_text
+from lrqc_bnb.support.text import gap_text, lower_text, upper_text
 from lrqc_bnb.tree.events import Event
 
 _SECONDS_BETWEEN_LINES, _SECONDS_OF_SILENCE = 2.0, 10.0

@@ -12,17 +12,17 @@ from lrqc_bnb.cli import EXIT_CODES, show_text
 from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import check_distinct, check_writable, write_json
-from lrqc_bnb.mishaps import Mishaps
 from lrqc_bnb.model import Network
 from lrqc_bnb.recording.tree_log import TreeLog
 from lrqc_bnb.report.page import SolveReport
-from lrqc_bnb.search.result import Result
-from lrqc_bnb.search.settings import Settings
-from lrqc_bnb.search.summary import aligned, summary_lines
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.search.result import Result, summary_lines
+from lrqc_bnb.search.summary import aligned
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import check_distinct, check_writable, write_json
+from lrqc_bnb.support.mishaps import Mishaps
+from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tightening.feasible import tighten_feasible
 from lrqc_bnb.tree.events import Event
 

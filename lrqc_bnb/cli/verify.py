@@ -5,9 +5,9 @@ import math
 
 from lrqc_bnb.certificate.verifier import Verdict, verify
 from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case, note
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import write_json
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import write_json
+from lrqc_bnb.support.text import printable
 
 SUMMARY = "check a certificate with no solver, and print the interval that it proves"
 

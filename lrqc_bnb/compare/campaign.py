@@ -17,13 +17,13 @@ from lrqc_bnb.compare.entrants import Entrant, entrants
 from lrqc_bnb.compare.ledger import Ledger
 from lrqc_bnb.compare.runs import Identity, Job, Run, make_job, perform
 from lrqc_bnb.compare.summary import Summary
-from lrqc_bnb.errors import InputError, wrong_type
-from lrqc_bnb.files import StrPath, check_path
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.model import Network
-from lrqc_bnb.search.settings import Settings, as_settings
+from lrqc_bnb.settings import Settings, as_settings
 from lrqc_bnb.strategies.plugins import RULE, SELECTOR
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError, wrong_type
+from lrqc_bnb.support.files import StrPath, check_path
+from lrqc_bnb.support.text import printable
 from lrqc_bnb.workers.pools import available_cores
 
 # With a cache, runs of one problem that went side by side would solve the same nodes twice. So

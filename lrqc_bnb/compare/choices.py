@@ -6,14 +6,14 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.compare.campaign import cached, networks_of
 from lrqc_bnb.compare.tables import Table
 from lrqc_bnb.formats import CaseSource
 from lrqc_bnb.search.loop import Search
-from lrqc_bnb.search.settings import Settings, as_settings
+from lrqc_bnb.settings import Settings, as_settings
 from lrqc_bnb.strategies.features import node_features
 from lrqc_bnb.strategies.selectors import Oracle, holds
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Standing
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.strategies.loading import Plugin, Role
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.text import printable
 
 
 @dataclass(frozen=True)

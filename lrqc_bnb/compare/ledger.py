@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from lrqc_bnb.compare.runs import Identity, Job, Origin, Outcome, Run
 from lrqc_bnb.compare.tables import write_table
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath, check_writable
 from lrqc_bnb.search.version import solver_version
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath, check_writable
 
 FORMAT_VERSION = 2
 

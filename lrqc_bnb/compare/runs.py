@@ -9,17 +9,17 @@ from typing import Any
 
 from lrqc_bnb import __version__
 from lrqc_bnb.compare.statistics import gap_integral
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.generator import generate
-from lrqc_bnb.memory import shortage_calls
 from lrqc_bnb.model import Network
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.result import Result
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.version import solver_version
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.memory import shortage_calls
+from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tree.events import Event
 
 VARIED = ("node_selection", "branching", "seed")

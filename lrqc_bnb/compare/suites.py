@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lrqc_bnb.generator import generate
 from lrqc_bnb.model import Network
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 
 
 @dataclass(frozen=True)

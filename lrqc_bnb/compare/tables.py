@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from lrqc_bnb.files import StrPath, write_text
+from lrqc_bnb.support.files import StrPath, write_text
 
 Table = list[dict[str, Any]]
 """Rows with the same keys, as `pandas.DataFrame` and `csv.DictWriter` take them."""

@@ -4,8 +4,8 @@ from math import isqrt
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats
 from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.support.arrays import Complexes, Floats
 
 
 def to_hermitian(rows: Floats) -> Complexes:

@@ -5,9 +5,9 @@ from math import isqrt
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.cones import to_hermitian
 from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.support.arrays import Floats
 
 
 class Rounding:

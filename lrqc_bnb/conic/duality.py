@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.cones import into_dual_cone
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Floats
 
 # Taken off each bound, relative to the magnitude of its terms. It covers the rounding of the
 # coefficients and the sums, so that the verifier's interval arithmetic confirms the bound.

@@ -6,11 +6,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.conic.cones import from_hermitian, to_hermitian
 from lrqc_bnb.conic.duality import Solution, dual_bound
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # HiGHS's tolerances are absolute, so it gets costs near this size rather than near 1.
 _COST_SCALE = 1e4

@@ -9,9 +9,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.duality import Solution
 from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.support.arrays import Floats, Ints
 
 Stop = Callable[[], bool]
 

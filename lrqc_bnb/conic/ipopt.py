@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import cyipopt
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.support.arrays import Floats
 
 Options = Mapping[str, str | int | float]
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 
 class Cone(Enum):

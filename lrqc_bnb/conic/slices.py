@@ -6,9 +6,9 @@ from math import isqrt
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.cones import to_hermitian
 from lrqc_bnb.conic.program import Block, Cone, ConicProgram
+from lrqc_bnb.support.arrays import Floats
 
 
 def sliced(program: ConicProgram, z: Floats) -> tuple[ConicProgram, sparse.csr_array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.support.arrays import Floats
 
 
 def cosine_range(lo: Floats, hi: Floats) -> tuple[Floats, Floats]:

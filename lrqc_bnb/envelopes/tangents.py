@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.envelopes.arc import sinc
+from lrqc_bnb.support.arrays import Floats
 
 QUARTERS = np.pi / 2 * np.arange(4)
 """cos(x - quarter) is cos x, sin x, -cos x, -sin x."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.envelopes.tangents import QUARTERS, upper_lines
+from lrqc_bnb.support.arrays import Floats
 
 ROTATIONS = np.radians(np.arange(-90.0, 0.0))
 """All that need be tried in steps of a degree: a quarter turn only swaps cosine and sine."""

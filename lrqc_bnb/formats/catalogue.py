@@ -5,8 +5,8 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
-from lrqc_bnb.errors import CaseError
-from lrqc_bnb.files import StrPath
+from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.files import StrPath
 
 _PGLIB_PREFIX = "pglib_opf_"
 _SUFFIXES = (".m", ".mat", ".raw", ".json")

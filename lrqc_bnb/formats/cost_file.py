@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb.errors import CaseError
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, CostModel, Gen
 from lrqc_bnb.formats.text_input import decode, read_bytes
+from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.files import StrPath
 
 _ALIASES = {
     **dict.fromkeys(("busnumber", "busi", "genbus"), "bus"),

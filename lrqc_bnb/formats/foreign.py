@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 
 _POWERIO = (
     "convert it to a MATPOWER case, for example with the package powerio: "

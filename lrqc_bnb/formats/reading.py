@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, get_args
 
-from lrqc_bnb.errors import CaseError, InputError
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.formats.cost_file import with_costs
 from lrqc_bnb.formats.foreign import refuse_foreign, refuse_foreign_fields
@@ -24,7 +22,9 @@ from lrqc_bnb.formats.psse.raw_file import case_from_raw
 from lrqc_bnb.formats.psse.sections import is_raw_text
 from lrqc_bnb.formats.text_input import decode, parse_json, read_bytes
 from lrqc_bnb.model import Network
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import CaseError, InputError
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.text import printable
 
 CaseSource = Network | StrPath | Mapping[str, Any]
 

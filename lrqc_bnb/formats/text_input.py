@@ -5,9 +5,9 @@ import json
 import re
 from typing import Any
 
-from lrqc_bnb.errors import CaseError
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats.limits import MAX_BYTES
+from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.files import StrPath
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats import CaseWarning, read_case
 from lrqc_bnb.generator import economics, physics
 from lrqc_bnb.generator.sketch import Sketch, as_case
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.primal.power_flow import power_flow
 from lrqc_bnb.primal.starts import stored_start
+from lrqc_bnb.support.errors import InputError
 
 MIN_BUSES, MAX_BUSES = 4, 10_000
 

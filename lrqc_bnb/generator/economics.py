@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.generator.sketch import BASE_MVA, Sketch, table
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # A corridor gets as many circuits as keep its angle below this, in radians, at the stored point.
 _DESIGN_ANGLE = 0.05

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.generator.sketch import BASE_MVA, Sketch
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # With up to this many areas, the ties can bring all losses from the reference bus.
 _FEW_AREAS = 12

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints
 
 BASE_MVA = 100.0
 _VMIN, _VMAX = 0.92, 1.08

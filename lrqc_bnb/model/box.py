@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model.network import Network
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # Added round each root angle interval, which then holds pi and rounded differences for certain.
 _ANGLE_ROOM = 1e-12

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.support.arrays import Floats
 
 # A polynomial that may bend upward is sampled in this many steps. Its lines then miss it by
 # 1 / 4096 of what its chord does, so a convex one seldom needs branching.

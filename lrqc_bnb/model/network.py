@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import reach, topology
 from lrqc_bnb.model.sides import Links, Quantity, Sides
 from lrqc_bnb.model.tables import Branches, Buses, Costs, Couplings, Generators
+from lrqc_bnb.support.arrays import Floats, Ints
 
 _STARTING_VALUES = ("vm", "va", "pg", "qg")
 # These enter a fingerprint only where they are used, so stored ones of other networks hold.

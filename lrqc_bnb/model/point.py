@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats, Ints, summed
 from lrqc_bnb.model.network import Network
+from lrqc_bnb.support.arrays import Complexes, Floats, Ints, summed
 
 # The largest violation, in per unit or radians, of a point that counts as feasible.
 FEASIBILITY_TOLERANCE = 1e-6

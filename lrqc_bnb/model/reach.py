@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats
 from lrqc_bnb.model.sides import Quantity
+from lrqc_bnb.support.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from lrqc_bnb.model.network import Network

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model.box import Box
 from lrqc_bnb.model.curves import Curve
 from lrqc_bnb.model.network import Network
 from lrqc_bnb.model.point import OperatingPoint
 from lrqc_bnb.model.sides import Quantity
+from lrqc_bnb.support.arrays import Floats
 
 # In per unit: a grid that moves less than the first is tiny, and a limit above the second says
 # nothing about what it moves.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model.tables import ReadOnly, no_floats, no_ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 
 class Quantity(IntEnum):

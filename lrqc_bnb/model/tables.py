@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model.curves import Curve
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # Costs whose terms are this many times their sum are added exactly.
 _CANCELLED = 1e6

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lrqc_bnb.arrays import Bools, Complexes, Floats, Ints
 from lrqc_bnb.model.tables import Branches, Buses
+from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath, write_text
 from lrqc_bnb.formats.reading import CaseSource, read_case
 from lrqc_bnb.formats.results.arguments import check_box
 from lrqc_bnb.model import Box, Network, root_box
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath, write_text
 
 FORMULATIONS = ("polar", "rectangular", "soc", "qc", "rqc", "lrqc")
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats
 
 
 def add_sets(model: Any, network: Network) -> None:

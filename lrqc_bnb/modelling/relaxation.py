@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.modelling.parts import add_sets, constraint, records, variable
 from lrqc_bnb.relaxations.recipes import Recipe, build
+from lrqc_bnb.support.arrays import Floats, Ints
 
 _INDEX_SETS = {
     **dict.fromkeys(("w", "vm", "va"), "buses"),

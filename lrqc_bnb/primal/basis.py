@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.certificate.constraints import Constraints
 from lrqc_bnb.certificate.existence import sole_references
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # A voltage or angle counts as if it could move this far, and an output by its room. So a bus is
 # balanced by an output that is off its limits, as in a power flow, and otherwise by its voltage.

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.formats.editing.entries import Draft, own_case
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType
@@ -22,7 +21,8 @@ from lrqc_bnb.primal.problem import PolarModel
 from lrqc_bnb.primal.shortages import dead_buses, shortages
 from lrqc_bnb.primal.slacks import Slacks, shed
 from lrqc_bnb.primal.starts import flat_start, random_start, stored_start
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.signals import signals_call
 
 _SHORT = 5  # items; a list longer than this is hard to act on
 _REWEIGHTINGS = 3

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats.editing.entries import PLACES, Draft
 from lrqc_bnb.formats.editing.usage import usage
 from lrqc_bnb.formats.matpower.case import Case
@@ -17,6 +15,8 @@ from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.model.cause import KINDS, Easing
 from lrqc_bnb.primal.slacks import ANGLE_UNIT, VOLTAGE_UNIT, power_unit
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import InputError
 
 _LOWER = ("vmin", "angmin", "pmin", "qmin", "dc_pmin", "dc_qminf", "dc_qmint", "l", "lo")
 _NOISE = 1e-7  # per unit or radians: a limit that is broken by less is met

@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import OperatingPoint, root_box
 from lrqc_bnb.model.point import FEASIBILITY_TOLERANCE
 from lrqc_bnb.primal.local import run_ipopt
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
+from lrqc_bnb.support.arrays import Floats, Ints
 
 _MAX_ITERATIONS = 500
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats, Ints, summed
 from lrqc_bnb.model import Network, Quantity
+from lrqc_bnb.support.arrays import Complexes, Floats, Ints, summed
 
 # A branch end depends on (va[bus], va[other], vm[bus], vm[other]); these index a triangle of that.
 _ROW, _COLUMN = np.tril_indices(4)

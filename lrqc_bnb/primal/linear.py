@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.primal.objective import PolarCost
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 _TURN = 2 * np.pi
 

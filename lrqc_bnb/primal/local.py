@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic import ipopt
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.model.scaling import Rebased
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
+from lrqc_bnb.support.arrays import Floats
 
 _OPTIONS: ipopt.Options = {
     "constr_viol_tol": 1e-9,

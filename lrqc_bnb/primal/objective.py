@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from lrqc_bnb.arrays import Floats, summed
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats, summed
 
 
 def _values(coefficients: NDArray[Any], x: Floats) -> Floats:

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.certificate import existence
 from lrqc_bnb.certificate.balls import Ball, join
 from lrqc_bnb.certificate.constraints import Constraints, vector
 from lrqc_bnb.certificate.fields import Rejected
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Costs, Network, OperatingPoint
 from lrqc_bnb.primal.basis import bases
+from lrqc_bnb.support.arrays import Floats, Ints
 
 _ROUNDS, _NEWTON_STEPS = 6, 4
 # The radius in voltage that the first round leaves room for, for each bus of the network.

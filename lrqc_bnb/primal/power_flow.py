@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.primal.equations import PolarEquations
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # The mismatch in per unit at which to stop: well inside the feasibility tolerance, yet above
 # the rounding noise of the stiffest branches.

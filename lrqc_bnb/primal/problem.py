@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
 from lrqc_bnb.primal import linear
 from lrqc_bnb.primal.equations import PolarEquations, State
 from lrqc_bnb.primal.objective import PolarCost
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # Ipopt refuses more equalities than free variables, and drops the objective at equally many.
 # Equalities then become ranges this wide on each side, far inside the feasibility tolerance.

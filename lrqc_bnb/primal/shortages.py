@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Ints
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.topology import find_islands
+from lrqc_bnb.support.arrays import Bools, Ints
 
 _NAMED = 6  # buses of an island, and islands of a network
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.fusion import Fusion
 from lrqc_bnb.model import Network, root_box
 from lrqc_bnb.primal.elastic import Slack
 from lrqc_bnb.primal.linear import limited_pairs
 from lrqc_bnb.primal.problem import PolarModel
+from lrqc_bnb.support.arrays import Floats
 
 # These count as much as a typical bus load.
 VOLTAGE_UNIT = 0.05  # per unit

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.model.reach import usual_outputs
+from lrqc_bnb.support.arrays import Floats
 
 # How hard a flat start pulls each voltage to mid-range, as an admittance in per unit.
 _VOLTAGE_PULL = 10.0

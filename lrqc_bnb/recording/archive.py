@@ -3,15 +3,15 @@
 import math
 import time
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath
-from lrqc_bnb.mishaps import Mishaps
 from lrqc_bnb.model import Network
 from lrqc_bnb.recording.checkpoint import Checkpoint, load
 from lrqc_bnb.recording.proof import Proof, is_certifiable
 from lrqc_bnb.search.loop import Search
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import State
+from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.tree.events import Event
 
 

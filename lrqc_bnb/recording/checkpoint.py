@@ -21,13 +21,13 @@ from lrqc_bnb.certificate.records import (
     read_record,
     unpack,
 )
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath, atomic_writer, output_errors
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Box, Network, OperatingPoint, root_box
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.recording.proof import Proof
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import State
+from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath, atomic_writer, output_errors
 from lrqc_bnb.tree.node import Branch, Node
 
 # The settings that decide the rows, and with them whether there is a proof to carry on.

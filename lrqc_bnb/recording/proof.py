@@ -12,18 +12,18 @@ from typing import BinaryIO
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
 from lrqc_bnb.certificate.deductions import MOST_BOUNDS
 from lrqc_bnb.certificate.records import Record, first_line, pack
-from lrqc_bnb.files import StrPath, atomic_writer, output_errors
 from lrqc_bnb.model import Network, root_box
 from lrqc_bnb.recording.trimming import LEADS, Entry, needed
 from lrqc_bnb.relaxations.cliques import Cliques
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import State
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.steps import Copied, Propagated, Step, Sweep, Wave
+from lrqc_bnb.support.arrays import Ints
+from lrqc_bnb.support.files import StrPath, atomic_writer, output_errors
 from lrqc_bnb.tree.events import Event
 
 _CHUNK = 2**20

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Complexes, Floats, Ints
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.relaxations.family import Affine, Family, Region, Term, rows, sparse_rows
 from lrqc_bnb.relaxations.generation import square_units
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Complexes, Floats, Ints
 
 # A voltage that may be lower than this says nothing useful about its current.
 LOWEST_VOLTAGE = 0.05

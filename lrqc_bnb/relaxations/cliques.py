@@ -5,13 +5,13 @@ from itertools import combinations, product
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.chordal import Clique
 from lrqc_bnb.relaxations.family import Family, Region, sparse_rows
 from lrqc_bnb.relaxations.pair_cone import drop_scale
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats, Ints
 
 
 class Cliques(Family):

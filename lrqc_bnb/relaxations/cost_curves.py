@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.model import Curve, Network, OperatingPoint
 from lrqc_bnb.relaxations.family import Affine, Family, Region, power_of_two, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 # Each line is lowered by this share of the terms that make it up, which may cancel.
 _ROUNDING = 1e-13

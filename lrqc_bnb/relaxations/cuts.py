@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.envelopes.arc import sinc
 from lrqc_bnb.relaxations.family import Affine, Family, Region, Term, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 # An angle interval up to this wide is certainly within half a turn, where the sine keeps its sign.
 NARROW = 3.14

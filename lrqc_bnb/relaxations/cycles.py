@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Bools, Floats
 
 # A second winding must be at least this many turns out of reach, which dwarfs any rounding.
 _CLEARANCE = 1e-6

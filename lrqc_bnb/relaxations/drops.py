@@ -14,13 +14,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.cones import into_dual_cone
 from lrqc_bnb.conic.program import Block, Cone, ConicProgram
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.scaling import typical_drops
 from lrqc_bnb.relaxations.pair_cone import drop_scale
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # A pair is restated if a typical load causes less than this drop across it.
 _STIFF = 1e-3

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats, Ints
 
 Term = tuple[Ints, Floats | float]
 """Variables and their coefficients: one for each item (items,), or several (items, k)."""

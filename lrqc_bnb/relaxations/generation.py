@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.family import Affine, Family, Region, power_of_two, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 
 def square_units(network: Network) -> Floats:

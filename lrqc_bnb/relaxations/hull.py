@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.envelopes.arc import angle_slack, arc_polygon
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.cuts import across, along
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 
 class ArcHull(Family):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.relaxations.family import Affine, Family, rows
+from lrqc_bnb.support.arrays import Floats
 
 
 def drop_scale(strength: Floats) -> Floats:

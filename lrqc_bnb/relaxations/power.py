@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Network
 from lrqc_bnb.relaxations.family import Affine, Family, Term, rows, sparse_rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Ints
 
 
 def flow_terms(network: Network, v: Variables, which: Ints) -> tuple[list[Term], list[Term]]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.envelopes.arc import cosine_range
 from lrqc_bnb.envelopes.tangents import QUARTERS
@@ -10,6 +9,7 @@ from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.cuts import along
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 
 def _reach(region: Region, direction: Floats) -> Floats:

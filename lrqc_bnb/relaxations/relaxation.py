@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import ConicProgram, stack
 from lrqc_bnb.envelopes.arc import cosine_range, sine_range
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity
@@ -15,6 +14,7 @@ from lrqc_bnb.relaxations.magnitudes import Magnitudes
 from lrqc_bnb.relaxations.power import CurrentLimits, Power
 from lrqc_bnb.relaxations.side_rows import SideRows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 FamilyMaker = Callable[[Network, Variables], Family]
 

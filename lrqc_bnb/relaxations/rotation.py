@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.envelopes.volume import ROTATIONS, rotated_volumes
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats
 
 
 def admittance_angles(network: Network) -> Floats:

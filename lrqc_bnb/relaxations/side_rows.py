@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Network, Quantity
 from lrqc_bnb.relaxations.family import Family, Term, sparse_rows
 from lrqc_bnb.relaxations.generation import Generation
 from lrqc_bnb.relaxations.power import flow_terms
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats, Ints
 
 
 class SideRows(Family):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.envelopes.arc import arc_polygon, sinc
 from lrqc_bnb.envelopes.tangents import QUARTERS, chord_slope, intercept, upper_lines
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
+from lrqc_bnb.support.arrays import Floats
 
 
 class Phasor(Family):

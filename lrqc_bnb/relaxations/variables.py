@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Ints
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Bools, Ints
 
 
 class Variables:

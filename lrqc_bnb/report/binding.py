@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.report.grid import Place
+from lrqc_bnb.support.arrays import Floats
 
 # An interior-point method stops a little short of a limit: by at most this much in per unit, and
 # at most this share of the range.

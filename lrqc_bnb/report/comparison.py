@@ -5,10 +5,10 @@ import math
 
 from lrqc_bnb.compare.runs import Run
 from lrqc_bnb.compare.summary import MEASURES, TELLING, Summary, best_bounds, mean
-from lrqc_bnb.errors import InputError, wrong_type
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.report import document as doc
-from lrqc_bnb.text import lower_text, upper_text
+from lrqc_bnb.support.errors import InputError, wrong_type
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.text import lower_text, upper_text
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "star")

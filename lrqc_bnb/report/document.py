@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrqc_bnb import __version__
-from lrqc_bnb.files import StrPath, write_text
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.files import StrPath, write_text
+from lrqc_bnb.support.text import printable
 
 Trace = dict[str, Any]
 Figure = dict[str, Any]  # in Plotly's JSON schema

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.solution import records, solution_columns
 from lrqc_bnb.model import Network, OperatingPoint
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.text import printable
 
 Item = dict[str, Any]  # a record of the JSON `solution` with its limits; None where unknown
 Place = tuple[str, int]  # a table, and a bus number or a row

@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # Up to this size, every distance counts, and of several layouts the least tangled is taken.
 _SMALL = 130

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.recording.trace import coordinate_names
 from lrqc_bnb.report import document as doc
+from lrqc_bnb.support.arrays import Floats
 
 _MOST_INTERVALS = 150  # that half the page can tell apart
 

@@ -7,16 +7,15 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 import numpy as np
 
-from lrqc_bnb.files import StrPath, check_writable
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.recording.trace import Frontier, coordinate_names
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report import network_figures
 from lrqc_bnb.report.answer import answer_sections
 from lrqc_bnb.report.tree_figure import Dot, tree_figure
-from lrqc_bnb.search.result import Result
-from lrqc_bnb.search.summary import exactness, start_lines
-from lrqc_bnb.text import gap_text
+from lrqc_bnb.search.result import Result, exactness, start_lines
+from lrqc_bnb.support.files import StrPath, check_writable
+from lrqc_bnb.support.text import gap_text
 from lrqc_bnb.tree.events import Event
 
 # A browser draws this many nodes in a few seconds. Of a larger tree, the top is shown.

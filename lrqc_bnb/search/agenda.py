@@ -4,11 +4,11 @@ import time
 from collections import deque
 from typing import Any
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.search.books import Books
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.strategies.plugins import GuardedSelector
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Node
 

@@ -5,19 +5,19 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.gaps import cutoff, relative_gap
 from lrqc_bnb.model import Network, OperatingPoint, root_box
+from lrqc_bnb.node.incumbent import better
+from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.search import splitting
-from lrqc_bnb.search.incumbent import better
-from lrqc_bnb.search.processing import Progress
 from lrqc_bnb.search.result import Result, Status
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import State
-from lrqc_bnb.search.toolkit import Toolkit
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.steps import Branched
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.events import Event, Fate
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Split, Standing

@@ -14,16 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from lrqc_bnb.certificate.records import pack, read_record
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath, output_errors
-from lrqc_bnb.mishaps import Mishaps
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.waves import Deduced
 from lrqc_bnb.primal.polishing import Polished
-from lrqc_bnb.search.processing import Progress
-from lrqc_bnb.search.settings import Settings
 from lrqc_bnb.search.state import PHASES
 from lrqc_bnb.search.version import solver_version
-from lrqc_bnb.search.waves import Deduced
+from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath, output_errors
+from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.tree.node import Node
 
 FORMAT_VERSION = 1

@@ -10,11 +10,11 @@ import numpy as np
 
 from lrqc_bnb.gaps import enough
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.node.processing import NodeWork, Progress, process_whole
+from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.search.cache import Cache
-from lrqc_bnb.search.processing import NodeWork, Progress, process_whole
 from lrqc_bnb.search.state import State
-from lrqc_bnb.search.toolkit import Toolkit
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.workers.pools import LocalPool, Serial, Workers, available_cores
 

@@ -10,25 +10,25 @@ from typing import Any, NamedTuple, Self
 
 from threadpoolctl import threadpool_limits
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import as_point
 from lrqc_bnb.gaps import enough
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.node.incumbent import polished_start
+from lrqc_bnb.node.processing import NodeWork
+from lrqc_bnb.node.toolkit import Toolkit, recipe_for
 from lrqc_bnb.search import dispatch, splitting
 from lrqc_bnb.search.agenda import Agenda
 from lrqc_bnb.search.books import Books
-from lrqc_bnb.search.incumbent import polished_start
-from lrqc_bnb.search.processing import NodeWork
 from lrqc_bnb.search.result import Result
-from lrqc_bnb.search.settings import Settings, as_settings
 from lrqc_bnb.search.state import State
-from lrqc_bnb.search.toolkit import Toolkit, recipe_for
 from lrqc_bnb.search.trials import Trials
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.settings import Settings, as_settings
 from lrqc_bnb.steps import Copied
 from lrqc_bnb.strategies.plugins import GuardedRule
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Node
 

@@ -1,4 +1,4 @@
-"""The outcome of a search."""
+"""The outcome of a search, as data and in words."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -8,14 +8,24 @@ from lrqc_bnb.formats.results.solution import known, solution_dict
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Box, Network, OperatingPoint
 from lrqc_bnb.model.cause import Diagnosis
-from lrqc_bnb.search.settings import Settings
-from lrqc_bnb.search.summary import lines_html, summary_lines
+from lrqc_bnb.search.summary import bound_lines, case_text, lines_html, time_text
+from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.text import cost_text, gap_text, printable, upper_text
 
 FORMAT_VERSION = 1
 
 Status = Literal[
     "optimal", "infeasible", "time_limit", "node_limit", "memory_limit", "interrupted", "stalled"
 ]
+_VERDICTS = {
+    "optimal": "proven to within the gap",
+    "infeasible": "proven to have no operating point",
+    "time_limit": "stopped at the time limit with the gap open",
+    "node_limit": "stopped at the node limit with the gap open",
+    "memory_limit": "ran out of memory with the gap open",
+    "interrupted": "stopped on request with the gap open",
+    "stalled": "the gap is open, but rounding leaves nothing more to gain",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,3 +119,47 @@ class Result:
 
     def _gap_of(self, cost: float) -> float | None:
         return None if self.lower_bound is None else known(relative_gap(self.lower_bound, cost))
+
+
+def summary_lines(result: Result) -> dict[str, str]:
+    network = result.network
+    lines = {"case": case_text(network), "status": f"{result.status}: {_VERDICTS[result.status]}"}
+    if result.status == "optimal" and result.proven_upper_bound is None:
+        lines["status"] = "optimal: within the gap of a point that is not proved to be exact"
+    if result.status != "infeasible":
+        lines |= bound_lines(result.upper_bound, result.lower_bound, result.gap)
+    if result.point is not None:
+        lines["violation"] = f"{result.point.max_violation(network):.1e} p.u. at most"
+        lines["exact point"] = exactness(result)
+    if result.diagnosis is not None and (cause := result.diagnosis.lines()):
+        lines["cause"] = "\n".join(map(printable, cause))
+    lines["nodes"] = f"{result.nodes} ({result.solves} convex solves)"
+    lines["time"] = time_text(result.seconds, result.phase_seconds)
+    return lines | start_lines(result)
+
+
+def exactness(result: Result) -> str:
+    if result.proven_upper_bound is not None:
+        most = upper_text(result.proven_upper_bound)
+        return f"proved to exist, at a cost of at most {most}"
+    if result.crossed:
+        return "NOT proved: the bounds cross, so the point owes its cost to the tolerance"
+    return f"NOT proved: {result.unproved_reason}"
+
+
+def start_lines(result: Result) -> dict[str, str]:
+    start = result.start_report()
+    if start is None:
+        return {}
+    missed = ", ".join(
+        f"{kind} {size:.1e}" for kind, size in start["violations"].items() if size and size > 1e-9
+    )
+    feasible = "feasible" if start["feasible"] else "NOT feasible to 1e-6 p.u."
+    lines = {"your point": f"costs {cost_text(start['cost'])} and is {feasible}"}
+    if missed:
+        lines["  misses"] = missed
+    if start["excess_cost"] is not None:
+        lines["  distance"] = f"{start['excess_cost']:+.6g} from the best point found"
+        if start["gap"] is not None:
+            lines["  distance"] += f"; at most {gap_text(start['gap'])} above the global optimum"
+    return lines

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.search import tasks
-from lrqc_bnb.search.toolkit import Toolkit
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tightening.schedule import SMALLEST_WIDTH
 from lrqc_bnb.tree.node import Branch, Node
 from lrqc_bnb.tree.protocols import Split

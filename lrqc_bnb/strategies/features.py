@@ -2,9 +2,9 @@
 
 import math
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.gaps import SMALLEST_COST
 from lrqc_bnb.strategies.selectors import holds
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Standing
 

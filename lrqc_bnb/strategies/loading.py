@@ -16,8 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.text import printable
 
 _NOT_THE_USERS = (
     "<frozen",

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.strategies.loading import Misuse, Plugin, Role
 from lrqc_bnb.strategies.rules import RULES
 from lrqc_bnb.strategies.selectors import SELECTORS
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import BranchingContext, Split, Standing
 

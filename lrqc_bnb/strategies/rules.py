@@ -10,8 +10,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import Box
+from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tree.features import sizes_of
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import BranchingContext

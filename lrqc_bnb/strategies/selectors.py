@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Standing
 

@@ -6,11 +6,11 @@ A quantity with no finite range, or a fixed one, is left out.
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.primal import start_from_coordinates
 from lrqc_bnb.primal.power_flow import power_flow
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Floats
 
 # A violation under this share of its range is the solvers' noise.
 _NEGLIGIBLE = 1e-3

@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.bounding.loop import Relaxed
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
@@ -19,11 +18,12 @@ from lrqc_bnb.primal.polishing import polish
 from lrqc_bnb.relaxations.chordal import maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import USUAL_TANGENTS, Recipe, build_published
 from lrqc_bnb.relaxations.relaxation import Relaxation
-from lrqc_bnb.search.settings import Settings
-from lrqc_bnb.signals import signals_call
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.study import measures
 from lrqc_bnb.study.result import BoundResult, BoundStatus
 from lrqc_bnb.study.solver import solve_program, typical_cost
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tightening.feasible import tighten_feasible
 from lrqc_bnb.tightening.propagation import propagate
 from lrqc_bnb.workers.pools import available_cores

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats
-from lrqc_bnb.bounding.definite import form_bound
-from lrqc_bnb.bounding.factored import Factored
+from lrqc_bnb.bounding.factored.definite import form_bound
+from lrqc_bnb.bounding.factored.solver import Factored
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.model import Box
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.steps import Sweep, Tightened
+from lrqc_bnb.support.arrays import Complexes, Floats
 from lrqc_bnb.tightening.neighbourhood import Neighbourhood
 from lrqc_bnb.tightening.subproblem import Target
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
-from lrqc_bnb.bounding.definite import CUSHION
-from lrqc_bnb.bounding.forms import Forms
-from lrqc_bnb.bounding.iterate import Iterate
+from lrqc_bnb.bounding.factored.definite import CUSHION
+from lrqc_bnb.bounding.factored.forms import Forms
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.certificate.squares import eliminate
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 from lrqc_bnb.tightening.subproblem import Anchor
 
 

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.digits import Rounding
 from lrqc_bnb.conic.duality import Solution, dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.model import Box
 from lrqc_bnb.steps import Sweep, Tightened
+from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tightening.subproblem import Subproblem, Target
 
 # A cost this small starts Clarabel nearer the solution: a fifth fewer iterations than at 1.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.support.arrays import Floats
 
 # Each derived bound is moved outward by this much, or this share of it if it is above 2, so that
 # rounding cannot make it wrong.

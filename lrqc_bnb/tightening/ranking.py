@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.model import Box
 from lrqc_bnb.relaxations.bus_currents import BusCurrents
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 from lrqc_bnb.tightening.schedule import SMALLEST_WIDTH
 from lrqc_bnb.tightening.subproblem import Anchor, Target
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.relaxations.chordal import Clique
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tightening.subproblem import Target
 
 # A bound that a known point of the relaxation is this near to, as a share of the width, stays.

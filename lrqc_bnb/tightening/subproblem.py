@@ -10,13 +10,13 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.conic.slices import sliced
 from lrqc_bnb.model import Box, Quantity, root_box
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # The variables that mean the same in every box. With the cuts, all of them but vm carry nearly
 # all of a narrow pair's strength at half the cost.

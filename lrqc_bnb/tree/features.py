@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Node
 
 # What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew and an output.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.model import Box
+from lrqc_bnb.support.arrays import Floats
 
 
 @dataclass(frozen=True)

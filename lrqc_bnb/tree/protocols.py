@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tree.events import Fate
 from lrqc_bnb.tree.node import Node
 

@@ -15,9 +15,9 @@ from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import ParallelBackendBase
 from threadpoolctl import threadpool_limits
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.mishaps import Mishaps
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.mishaps import Mishaps
+from lrqc_bnb.support.text import printable
 from lrqc_bnb.workers.pools import LocalPool, Serial, Task, Toolkit, available_cores
 
 try:

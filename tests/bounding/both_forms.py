@@ -3,9 +3,9 @@
 import numpy as np
 
 from lrqc_bnb.bounding import convex, loop
-from lrqc_bnb.bounding.iterate import Iterate
-from lrqc_bnb.bounding.path import central_path
-from lrqc_bnb.bounding.screen import Screen
+from lrqc_bnb.bounding.factored.iterate import Iterate
+from lrqc_bnb.bounding.factored.path import central_path
+from lrqc_bnb.bounding.factored.screen import Screen
 from lrqc_bnb.model import root_box
 from lrqc_bnb.relaxations.chordal import maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import Recipe, build

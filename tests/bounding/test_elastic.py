@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import Settings, read_case
-from lrqc_bnb.bounding.iterate import Iterate
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.model import root_box
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.toolkit import Toolkit, recipe_for
 from lrqc_bnb.primal import LocalSolver, flat_start
-from lrqc_bnb.search import tasks
-from lrqc_bnb.search.toolkit import Toolkit, recipe_for
 from lrqc_bnb.tightening.propagation import propagate
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import InputError, Settings, read_case, solve, verify
-from lrqc_bnb.bounding import factored
-from lrqc_bnb.search.toolkit import recipe_for
+from lrqc_bnb.bounding.factored import solver as factored
+from lrqc_bnb.node.toolkit import recipe_for
 from tests.bounding.both_forms import both_bounds
 from tests.multistart import local_optima
 from tests.networks import network_with_idle_bus

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from lrqc_bnb.bounding.quadratic import QuadraticProblem, Quadratics
+from lrqc_bnb.bounding.factored.quadratic import QuadraticProblem, Quadratics
 from lrqc_bnb.conic import ipopt
 
 

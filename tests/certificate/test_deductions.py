@@ -9,10 +9,10 @@ from lrqc_bnb.certificate.physics import Ends
 from lrqc_bnb.certificate.propagation import propagate
 from lrqc_bnb.conic.cones import to_hermitian
 from lrqc_bnb.model import root_box
+from lrqc_bnb.node.toolkit import recipe_for
 from lrqc_bnb.recording.proof import layout_record
 from lrqc_bnb.relaxations.recipes import build
-from lrqc_bnb.search.settings import Settings
-from lrqc_bnb.search.toolkit import recipe_for
+from lrqc_bnb.settings import Settings
 from tests.networks import extended_network_with_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

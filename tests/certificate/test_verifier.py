@@ -16,8 +16,8 @@ from lrqc_bnb import InputError, Settings, certificate, read_case, solve, verify
 from lrqc_bnb.certificate import records as container
 from lrqc_bnb.cli import main
 from lrqc_bnb.model import root_box
+from lrqc_bnb.node.toolkit import recipe_for
 from lrqc_bnb.relaxations.recipes import build
-from lrqc_bnb.search.toolkit import recipe_for
 from tests.certificate.editing import first, read, write
 from tests.networks import random_network
 

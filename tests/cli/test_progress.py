@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrqc_bnb.cli.progress import progress_line
-from lrqc_bnb.text import gap_text, lower_text, upper_text
+from lrqc_bnb.support.text import gap_text, lower_text, upper_text
 from lrqc_bnb.tree.events import Event
 
 

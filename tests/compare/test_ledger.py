@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from lrqc_bnb.compare.ledger import Ledger
-from lrqc_bnb.errors import InputError
+from lrqc_bnb.support.errors import InputError
 from tests.comparisons import made_up
 
 

@@ -8,8 +8,8 @@ from lrqc_bnb.conic.digits import Rounding
 from lrqc_bnb.conic.duality import dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint
 from lrqc_bnb.model import root_box
+from lrqc_bnb.node.toolkit import recipe_for
 from lrqc_bnb.relaxations.recipes import build
-from lrqc_bnb.search.toolkit import recipe_for
 from tests.networks import random_network
 
 

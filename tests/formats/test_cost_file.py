@@ -5,7 +5,7 @@ import pytest
 
 from lrqc_bnb import read_case
 from lrqc_bnb.cli import main
-from lrqc_bnb.errors import CaseError, InputError
+from lrqc_bnb.support.errors import CaseError, InputError
 from tests.formats.psse.grid import raw_text, read_raw
 from tests.formats.samples import read_text
 

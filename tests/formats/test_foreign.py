@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import TEXT
 
 PYPOWER = "from numpy import array\n\ndef case():\n    open('ran', 'w')\n\ncase()\n"

@@ -8,11 +8,11 @@ import re
 import numpy as np
 import pytest
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats import matlab, read_point, solution_dict, write_solved_case
 from lrqc_bnb.formats.matlab import library
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import case_from_bytes
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import TEXT, read_text, solved
 
 pytestmark = pytest.mark.filterwarnings("error")

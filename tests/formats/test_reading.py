@@ -6,9 +6,9 @@ from pypower.api import case4gs, case30
 from scipy.io import savemat
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError, InputError
 from lrqc_bnb.formats import CaseWarning, catalogue, text_input
 from lrqc_bnb.formats.mat import arrays
+from lrqc_bnb.support.errors import CaseError, InputError
 from tests.formats.samples import TEXT, matpower_case, read_text, solved
 
 FORMS = {

@@ -9,7 +9,6 @@ import pytest
 
 from lrqc_bnb import read_case, to_pyomo
 from lrqc_bnb.cli import main
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.model import root_box
 from lrqc_bnb.modelling.ac import set_point
@@ -17,6 +16,7 @@ from lrqc_bnb.modelling.export import FORMULATIONS, export
 from lrqc_bnb.modelling.parts import assign
 from lrqc_bnb.primal import LocalSolver, flat_start, random_start
 from lrqc_bnb.relaxations.recipes import Recipe, build
+from lrqc_bnb.support.errors import InputError
 from tests.networks import extended_network_with_point, random_network, random_network_with_point
 
 AC, CONVEX = FORMULATIONS[:2], FORMULATIONS[2:]

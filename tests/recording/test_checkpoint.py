@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from lrqc_bnb import InputError, Settings, read_case, solve, verify
-from lrqc_bnb.errors import OutputError
+from lrqc_bnb.support.errors import OutputError
 from lrqc_bnb.workers import pools as workers
 
 CASE = "pglib_opf_case14_ieee__sad"

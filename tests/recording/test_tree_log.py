@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from lrqc_bnb.errors import OutputError
 from lrqc_bnb.recording.tree_log import TreeLog
+from lrqc_bnb.support.errors import OutputError
 from tests.searches import small_search
 
 

@@ -10,7 +10,7 @@ import pytest
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.report import page as page_module
 from lrqc_bnb.report.page import SolveReport
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from tests.pages import HOSTILE, Page, browse
 from tests.searches import small_search, synthetic_search, watch
 

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
 from lrqc_bnb import Settings, read_case
+from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.waves import Deduced
 from lrqc_bnb.search.books import Books
-from lrqc_bnb.search.processing import Progress
 from lrqc_bnb.search.state import State
-from lrqc_bnb.search.waves import Deduced
 from lrqc_bnb.tree.protocols import Split
 
 

@@ -15,7 +15,7 @@ import pytest
 from joblib import Parallel, delayed
 
 from lrqc_bnb import InputError, Search, solve
-from lrqc_bnb.search.toolkit import Toolkit, recipe_for
+from lrqc_bnb.node.toolkit import Toolkit, recipe_for
 from tests.trees import SETTINGS, branching_network, fingerprint
 
 distributed = pytest.importorskip("distributed")

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import InputError
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats.editing.entries import PLACES, Draft, own_case
 from lrqc_bnb.formats.matpower.case import Case, Origin
 from lrqc_bnb.formats.matpower.case_output import write_case
@@ -19,7 +17,9 @@ from lrqc_bnb.formats.matpower.constraints import QUANTITIES, Constraint
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import CaseWarning
 from lrqc_bnb.model import Network
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.text import printable
 
 # A bus number, a row of the file counted from 1, or an element of the source such as ("line", 4).
 Id = int | tuple[str, int]

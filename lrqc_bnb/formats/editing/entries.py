@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import InputError
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, NO_LIMIT, Branch, Bus, DcLine, Gen
 from lrqc_bnb.formats.matpower.conversion import to_network
@@ -13,6 +11,8 @@ from lrqc_bnb.formats.matpower.dc_lines import dc_table
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.matpower.side_rows import user_matrix
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import InputError
 
 # The table and the column of each kind.
 PLACES: dict[str, tuple[str, int]] = {

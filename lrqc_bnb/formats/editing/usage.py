@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.formats.editing.entries import Draft
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, DcLine
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # For each kind of limit: rows from 0, and the value at which the point would just meet each.
 Usage = dict[str, tuple[Ints, Floats]]

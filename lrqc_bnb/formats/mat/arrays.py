@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_BYTES, MAX_ENTRIES, MAX_NESTING, MAX_TOKENS
+from lrqc_bnb.support.errors import CaseError
 
 DAMAGED = "the .mat file is damaged or cut short"
 

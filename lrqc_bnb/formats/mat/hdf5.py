@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.mat.arrays import DAMAGED, Allowance, sparse_matrix
 from lrqc_bnb.formats.matlab import Opaque
+from lrqc_bnb.support.errors import CaseError
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _NUMERIC = ("double", "single", "logical", *_INTEGERS)

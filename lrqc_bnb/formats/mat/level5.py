@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_NESTING
 from lrqc_bnb.formats.mat.arrays import DAMAGED, Allowance, sparse_matrix
 from lrqc_bnb.formats.matlab import Opaque
+from lrqc_bnb.support.errors import CaseError
 
 _HEADER = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

@@ -3,10 +3,10 @@
 from pathlib import PurePath
 from typing import Any
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.mat.hdf5 import hdf5_variables
 from lrqc_bnb.formats.mat.level5 import level5_variables
 from lrqc_bnb.formats.matpower.case import Case, Origin, case_from_fields
+from lrqc_bnb.support.errors import CaseError
 
 _READERS = {b"MATLAB 5.0 MAT": level5_variables, b"MATLAB 7.3 MAT": hdf5_variables}
 _OCTAVE = (b"# Created by Octave", b"Octave-1-", b"\x89HDF")

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
 from lrqc_bnb.formats.matlab.operations import dimensions
 from lrqc_bnb.formats.matlab.values import Budget, Matrix, ScriptError, check_size, narrowed
+from lrqc_bnb.support.arrays import Ints
 
 Index = Matrix | None  # None is the lone colon
 

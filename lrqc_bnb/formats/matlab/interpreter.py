@@ -8,7 +8,6 @@ from pathlib import PurePath
 
 import numpy as np
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_NESTING
 from lrqc_bnb.formats.matlab import library, operations, syntax
 from lrqc_bnb.formats.matlab.expressions import Evaluator
@@ -26,6 +25,7 @@ from lrqc_bnb.formats.matlab.values import (
     narrowed,
     number,
 )
+from lrqc_bnb.support.errors import CaseError
 
 _CALL_STEPS = 15  # what a call takes, beside its arguments
 

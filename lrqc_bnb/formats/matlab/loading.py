@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_ENTRIES
 from lrqc_bnb.formats.matlab import operations
 from lrqc_bnb.formats.matlab.syntax import Function
@@ -20,6 +19,7 @@ from lrqc_bnb.formats.matlab.values import (
     narrowed,
 )
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Gen
+from lrqc_bnb.support.errors import CaseError
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _TABLES = _VERSION_1_OUTPUTS[:4]

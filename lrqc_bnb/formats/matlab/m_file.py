@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.mat.mat_file import fields_from_mat
 from lrqc_bnb.formats.matlab import loading
 from lrqc_bnb.formats.matlab.folder import Folder
@@ -27,6 +26,7 @@ from lrqc_bnb.formats.matlab.values import (
 from lrqc_bnb.formats.matlab.workspace import flattened
 from lrqc_bnb.formats.matpower.case import Case, Origin, case_from_fields
 from lrqc_bnb.formats.text_input import decode, read_bytes
+from lrqc_bnb.support.errors import CaseError
 
 _OPENING = re.compile(r"(?:[ \t]*+(?:(?:%|function\b)[^\n]*+)?\n){0,500}+")
 _LOOKUP_STEPS = 100  # what it takes to look for a file

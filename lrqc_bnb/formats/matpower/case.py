@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.matpower import constraints, extensions
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus, Gen
 from lrqc_bnb.formats.matpower.constraints import Constraint
+from lrqc_bnb.support.arrays import Bools, Floats
+from lrqc_bnb.support.errors import CaseError
 
 Objective = Literal["cost", "losses"]
 

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.errors import CaseError, OutputError
-from lrqc_bnb.files import StrPath, atomic_writer, check_path, check_writable, write_text
 from lrqc_bnb.formats.matlab.lexer import KEYWORDS
 from lrqc_bnb.formats.matpower import constraints
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
@@ -18,7 +16,9 @@ from lrqc_bnb.formats.matpower.columns import Branch, Bus, Gen
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.matpower.side_rows import user_matrix
 from lrqc_bnb.model import Network
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.errors import CaseError, OutputError
+from lrqc_bnb.support.files import StrPath, atomic_writer, check_path, check_writable, write_text
+from lrqc_bnb.support.text import printable
 
 _KEPT_TABLES = (
     *("gencost", "areas", "dcline", "dclinecost", "l", "u", "branch_current", "branch_shunt"),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
+from lrqc_bnb.support.arrays import Floats
 
 QUANTITIES = ("vm", "pg", "qg", "pf", "qf", "pt", "qt")
 FIELDS = LIMITS, TERMS, NAMES = "constraint_limits", "constraint_terms", "constraint_name"

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.matpower import costs, equipment, remarks
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.couplings import read_couplings
@@ -14,6 +12,8 @@ from lrqc_bnb.formats.matpower.fusion import Fusion
 from lrqc_bnb.formats.matpower.side_rows import user_sides
 from lrqc_bnb.model import Buses, Generators, Links, Network, Sides
 from lrqc_bnb.model.topology import find_islands
+from lrqc_bnb.support.arrays import Ints
+from lrqc_bnb.support.errors import CaseError
 
 _LARGEST_COST = 1e100  # its square is still a number
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import Cost, CostModel
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
 from lrqc_bnb.model import Buses, Costs, Curve, Generators
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
+from lrqc_bnb.support.errors import CaseError
 
 # Files round their break points. A slope that falls by at most this share of itself is put down
 # to that, and so is a fall that changes the cost there by at most the second share.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Gen
 from lrqc_bnb.formats.matpower.equipment import Table
 from lrqc_bnb.model import Couplings, Generators
+from lrqc_bnb.support.arrays import Bools, Floats
 
 _CURVE = [Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import DcLine
 from lrqc_bnb.formats.matpower.equipment import Table
 from lrqc_bnb.model import Buses, Generators, Quantity, Side
+from lrqc_bnb.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, NO_LIMIT, Branch, Bus, BusType, Gen
 from lrqc_bnb.model import Branches, Buses, Generators
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 _LARGEST_ID = 2**53  # floats hold every integer up to here
 

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from lrqc_bnb.arrays import Bools, Floats, Ints, summed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.equipment import lacks_impedance
 from lrqc_bnb.model import Branches, Buses, Generators, Quantity, Side
 from lrqc_bnb.model.topology import admittances, find_islands
+from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
 
 Terms = list[tuple[Quantity, int, float]]
 _Table = TypeVar("_Table", Buses, Branches)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrqc_bnb.arrays import Ints
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import CUTOFF_MARK, Case, is_empty
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.matpower.couplings import holds_power_factor, reactive_loads
 from lrqc_bnb.formats.matpower.fusion import Fusion
 from lrqc_bnb.model import Generators, Network
+from lrqc_bnb.support.arrays import Ints
 
 # Fields that MATPOWER ignores by default, though its extensions or other tools model them.
 _LEFT_OUT = {

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import NO_LIMIT, Bus
 from lrqc_bnb.formats.matpower.constraints import QUANTITIES, TERMS, Constraint
 from lrqc_bnb.formats.matpower.fusion import Fusion, Terms
 from lrqc_bnb.model import Generators, Quantity, Side
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import CaseError
 
 
 def user_sides(case: Case, fusion: Fusion, gens: Generators) -> Iterator[Side]:

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
 from lrqc_bnb.formats.matpower.case import case_from_fields
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.pandapower.exported import shunts_moved_to_buses
 from lrqc_bnb.formats.pandapower.frames import Element, ElementOrigin, elements_of, flags, numbers
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 _LIMITS = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
 _ENDS = [Branch.F_BUS, Branch.T_BUS]

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.columns import CostModel, Gen
 from lrqc_bnb.formats.pandapower.frames import NO_LIMIT, Element, flags, numbers
 from lrqc_bnb.formats.pandapower.units import CONSUMERS, Units
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import CaseError
 
 _COEFFICIENTS = {
     "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.matpower.equipment import find_rows
+from lrqc_bnb.support.arrays import Floats
 
 _DEVICES = ("svc", "ssc", "tcsc", "vsc")
 _SHUNT_FIELDS = ("branch_g", "branch_g_asym", "branch_b_asym")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Origin
+from lrqc_bnb.support.arrays import Bools, Floats
+from lrqc_bnb.support.errors import CaseError
 
 Element = tuple[str, int]  # a table of the network, and an index in it
 

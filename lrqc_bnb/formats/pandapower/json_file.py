@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_ENTRIES, MAX_NESTING
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.pandapower.admittances import logged
 from lrqc_bnb.formats.pandapower.network import case_from_pandapower
+from lrqc_bnb.support.errors import CaseError
 
 # An empty network has all other tables that matter.
 _OPTIONAL_TABLES = (

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.pandapower.admittances import Grid
 from lrqc_bnb.formats.pandapower.frames import MARGIN, flags, numbers, remark
+from lrqc_bnb.support.arrays import Floats
 
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # p.u.; what pandapower takes for them
 _OPEN_END = (0.9, 1.1)

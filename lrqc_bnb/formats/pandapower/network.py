@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.matpower.case import Case, case_from_fields
 from lrqc_bnb.formats.matpower.columns import Bus
 from lrqc_bnb.formats.pandapower import limits, units
 from lrqc_bnb.formats.pandapower.admittances import ConverterError, Grid, passive_grid
 from lrqc_bnb.formats.pandapower.costs import cost_tables
 from lrqc_bnb.formats.pandapower.frames import ElementOrigin, flags, names_of, numbers, remark
+from lrqc_bnb.support.errors import CaseError
 
 _DEVICES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
 _AT_ONE_BUS = ("ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt", "ward", "xward")

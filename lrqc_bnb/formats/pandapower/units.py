@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.columns import Bus, DcLine, Gen
 from lrqc_bnb.formats.pandapower.admittances import Grid
 from lrqc_bnb.formats.pandapower.frames import (
@@ -17,6 +16,7 @@ from lrqc_bnb.formats.pandapower.frames import (
     numbers,
     remark,
 )
+from lrqc_bnb.support.arrays import Floats
 
 CONSUMERS = ("load", "storage")  # their power counts as drawn, and a generator's as fed in
 _SOURCES = ("ext_grid", "gen")  # units even if they are not controllable

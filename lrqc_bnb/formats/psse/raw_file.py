@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case, Origin, case_from_fields
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType, Gen
@@ -16,6 +15,7 @@ from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import RawFile, split_sections
 from lrqc_bnb.formats.psse.tables import Tables, add_shunt, are_live
 from lrqc_bnb.formats.psse.transformers import add_transformers
+from lrqc_bnb.support.arrays import Bools
 
 _DEFAULT_OUTPUT = 9999.0  # PSS/E's limit on P and Q where a record has none
 _CURRENT_RATINGS = (

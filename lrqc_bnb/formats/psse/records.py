@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
+from lrqc_bnb.support.errors import CaseError
 
 _TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,'"/]++|/.*+|[,'"]""")
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([ed][+-]?\d++)?", re.ASCII | re.IGNORECASE)

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.psse.layout import VERSIONS, field_places, named_section, section_order
 from lrqc_bnb.formats.psse.records import Record, split_fields
+from lrqc_bnb.support.errors import CaseError
 
 Item = list[Record]  # the lines of one piece of equipment
 

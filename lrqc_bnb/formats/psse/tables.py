@@ -6,9 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus, BusType, DcLine, Gen
 from lrqc_bnb.formats.psse.records import Record
+from lrqc_bnb.support.arrays import Floats
 
 _WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.MU_PMAX, "branch": Branch.PF, "dcline": DcLine.MU_PMIN}
 

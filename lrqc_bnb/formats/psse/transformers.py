@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import Item, RawFile
 from lrqc_bnb.formats.psse.tables import Tables, add_shunt, are_live
+from lrqc_bnb.support.arrays import Floats
 
 _WINDINGS_ON = {0: (), 1: (0, 1, 2), 2: (0, 2), 3: (0, 1), 4: (1, 2)}  # by status
 _ANGLE_CONTROLS = (3, 5)

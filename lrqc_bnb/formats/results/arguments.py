@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import InputError, wrong_type
 from lrqc_bnb.model import Box, Network, OperatingPoint
+from lrqc_bnb.support.errors import InputError, wrong_type
 
 
 def checked_point(network: Network, point: OperatingPoint, name: str = "point") -> OperatingPoint:

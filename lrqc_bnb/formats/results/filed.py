@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrqc_bnb.arrays import Complexes, Floats, summed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.conversion import read_equipment
 from lrqc_bnb.formats.matpower.fusion import Fusion
 from lrqc_bnb.model import Generators, Network, OperatingPoint
+from lrqc_bnb.support.arrays import Complexes, Floats, summed
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # An interior-point method leaves a trace on every limit. Under this share of the mean price, it
 # counts as 0.

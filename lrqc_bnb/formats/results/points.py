@@ -9,9 +9,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from lrqc_bnb.arrays import Floats, Ints
-from lrqc_bnb.errors import CaseError
-from lrqc_bnb.files import StrPath, check_path
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.mat.mat_file import is_mat_file
 from lrqc_bnb.formats.matpower.case import Case
@@ -22,6 +19,9 @@ from lrqc_bnb.formats.reading import CaseSource, case_from_bytes, read_case
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.text_input import decode, read_bytes
 from lrqc_bnb.model import Network, OperatingPoint, Quantity
+from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.files import StrPath, check_path
 
 _RESULT_VERSION = 1
 _KEYS = {

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lrqc_bnb.arrays import Complexes, Ints
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
@@ -14,6 +13,7 @@ from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.arguments import checked_point
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.support.arrays import Complexes, Ints
 
 Columns = dict[str, NDArray[Any]]
 

@@ -7,9 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
-from lrqc_bnb.errors import OutputError
-from lrqc_bnb.files import StrPath, check_path, check_writable, output_errors, write_text
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.case_output import source_case, write_case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, DcLine, Gen
@@ -20,7 +17,10 @@ from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.multipliers import multipliers
 from lrqc_bnb.formats.results.solution import Columns, records, solution_columns
 from lrqc_bnb.model import Network, OperatingPoint
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.errors import OutputError
+from lrqc_bnb.support.files import StrPath, check_path, check_writable, output_errors, write_text
+from lrqc_bnb.support.text import printable
 
 _FLOWS = ("pf", "qf", "pt", "qt")
 _TABLES = ("bus", "gen", "branch", "dcline")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.errors import InputError, wrong_type
 from lrqc_bnb.formats.results.arguments import checked_point
 from lrqc_bnb.formats.results.points import read_point
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.support.errors import InputError, wrong_type
 
 
 def as_point(start: Any, network: Network) -> OperatingPoint | None:

@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Bools, Floats
-from lrqc_bnb.errors import OutputError
-from lrqc_bnb.files import StrPath
 from lrqc_bnb.formats.matpower.case import CUTOFF_MARK, Case
 from lrqc_bnb.formats.matpower.case_output import source_case, write_case
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus
@@ -14,6 +11,9 @@ from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.arguments import check_box
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import Box, Network, root_box
+from lrqc_bnb.support.arrays import Bools, Floats
+from lrqc_bnb.support.errors import OutputError
+from lrqc_bnb.support.files import StrPath
 
 # Degrees added on each side. It covers the change of unit, and keeps a range from being 0 to 0,
 # which would mean no limit.

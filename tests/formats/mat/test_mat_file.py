@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.io import savemat
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.mat.mat_file import fields_from_mat
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import matpower_case
 
 

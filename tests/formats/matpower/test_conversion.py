@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pypower.api import ext2int, makeYbus
 
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import TEXT, read_edited, read_text, solved
 
 LOAD = "mpc.gen(2, [PMIN PMAX QMIN QMAX]) = [-40 0 -10 0];"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.matpower.solving import proved
 from tests.formats.samples import read_edited, solved
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats import matlab, read_point, solution_dict, write_solved_case
 from lrqc_bnb.formats.matpower.extensions import switched_on
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.matpower.solving import proved
 from tests.formats.samples import matpower_case, read_edited, solved
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import solve, verify
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats import solution_dict
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.multipliers import multipliers
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.matpower.solving import proved
 from tests.formats.samples import read_edited, solved
 

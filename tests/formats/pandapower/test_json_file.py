@@ -9,7 +9,7 @@ import pytest
 
 from lrqc_bnb import read_case
 from lrqc_bnb.cli import main
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.pandapower.nets import by_element, optimum, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore")

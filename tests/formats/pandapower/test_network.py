@@ -6,7 +6,7 @@ import pytest
 from pandapower.converter.matpower import to_mpc
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import solved
 
 pytestmark = pytest.mark.filterwarnings("ignore")

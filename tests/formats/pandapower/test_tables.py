@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 from lrqc_bnb import Settings, read_case, solve
-from lrqc_bnb.errors import CaseError
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.pandapower.nets import (
     LIMITS,
     NO_Q,

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.reading import load
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.psse.grid import STAR, TRANSFORMER, raw_text, read_raw
 from tests.formats.samples import MATPOWER, solved
 

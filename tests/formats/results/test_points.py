@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from lrqc_bnb.errors import CaseError
 from lrqc_bnb.formats import read_point, solution_dict, write_solved_case
+from lrqc_bnb.support.errors import CaseError
 from tests.formats.samples import read_edited, read_text, solved
 
 

@@ -9,7 +9,6 @@ from pypower.api import ppoption, runpf
 from scipy.io import loadmat
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import OutputError
 from lrqc_bnb.formats import (
     check_case_output,
     check_tables_output,
@@ -18,6 +17,7 @@ from lrqc_bnb.formats import (
     write_solved_case,
     write_tables,
 )
+from lrqc_bnb.support.errors import OutputError
 from tests.formats.samples import matpower_case, read_edited, read_text, solved
 
 SPARE_ROWS = """mpc.bus(4, :) = [5 NONE mpc.bus(3, 3:end)];

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from lrqc_bnb import read_case
-from lrqc_bnb.errors import OutputError
 from lrqc_bnb.formats import read_point, write_solved_case, write_tightened_case
 from lrqc_bnb.model import root_box
 from lrqc_bnb.primal import LocalSolver, flat_start
+from lrqc_bnb.support.errors import OutputError
 from tests.formats.samples import read_text, solved
 
 

@@ -17,7 +17,7 @@ from lrqc_bnb.formats.matlab.values import (
     number,
     shape_of,
 )
-from lrqc_bnb.text import printable
+from lrqc_bnb.support.text import printable
 
 _FIELD = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _HOUSEKEEPING = ("clc", "close", "format", "warning", "more", "echo", "addpath", "tic", "toc")

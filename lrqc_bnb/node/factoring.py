@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.bounding.iterate import Iterate, Packed
+from lrqc_bnb.bounding.factored.iterate import Iterate, Packed
 from lrqc_bnb.model import OperatingPoint
-from lrqc_bnb.search import tasks
-from lrqc_bnb.search.toolkit import Toolkit
-from lrqc_bnb.search.waves import Deduced, Waves
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.waves import Deduced, Waves
 from lrqc_bnb.steps import Step, Wave
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tightening import obbt
 from lrqc_bnb.tightening.lagrangian import PushTask, push_for
 from lrqc_bnb.tightening.neighbourhood import Neighbourhood, neighbourhood

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lrqc_bnb.model import Box, OperatingPoint
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.incumbent import better, is_no_dearer
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.waves import Deduced, Stage, Waves
 from lrqc_bnb.primal import random_start, start_from_coordinates
 from lrqc_bnb.primal.polishing import Polished
-from lrqc_bnb.search import tasks
-from lrqc_bnb.search.incumbent import better, is_no_dearer
-from lrqc_bnb.search.toolkit import Toolkit
-from lrqc_bnb.search.waves import Deduced, Stage, Waves
 from lrqc_bnb.workers.pools import Task, Workers
 
 # Of Ipopt, without and with an incumbent. A start that needs more than the latter seldom succeeds.

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from lrqc_bnb.errors import InputError, OutputError
-from lrqc_bnb.files import StrPath
+from lrqc_bnb.support.errors import InputError, OutputError
+from lrqc_bnb.support.files import StrPath
 
 LOG = logging.getLogger("lrqc_bnb")
 

@@ -10,10 +10,10 @@ The rows are the program's linear ones, the limits on w, one for each cone, and 
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
-from lrqc_bnb.bounding.forms import Forms
-from lrqc_bnb.bounding.quadratic import Quadratics
+from lrqc_bnb.bounding.factored.forms import Forms
+from lrqc_bnb.bounding.factored.quadratic import Quadratics
 from lrqc_bnb.conic.program import Cone, ConicProgram
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # A current is counted in its own largest size, taken within this range of per unit.
 _CURRENT_UNITS = (1e-2, 1e1)

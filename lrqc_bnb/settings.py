@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from lrqc_bnb.errors import InputError, wrong_type
 from lrqc_bnb.relaxations.recipes import RELAXATIONS
+from lrqc_bnb.support.errors import InputError, wrong_type
 
 CHOICES = {
     "relaxation": RELAXATIONS,

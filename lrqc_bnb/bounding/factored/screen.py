@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Floats, Ints
-from lrqc_bnb.bounding.forms import Forms
+from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, Quantity, root_box
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # Beside these, the factored form has only the vm of a side constraint. It sees the angles' bounds
 # through the cuts, and leaves the hull and the cycles to LRQC.

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
-from lrqc_bnb.search import tasks
-from lrqc_bnb.search.toolkit import Toolkit
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.steps import Bounded, Propagated, Step, Wave
+from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tightening import obbt
 from lrqc_bnb.tightening.propagation import propagate
 from lrqc_bnb.tightening.schedule import Effort, Schedule

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from lrqc_bnb.bounding.iterate import Iterate
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.gaps import cutoff
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.node.factoring import Factoring
+from lrqc_bnb.node.points import Points
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.waves import Stage, Waves
 from lrqc_bnb.primal import flat_start
-from lrqc_bnb.search.factoring import Factoring
-from lrqc_bnb.search.points import Points
-from lrqc_bnb.search.toolkit import Toolkit
-from lrqc_bnb.search.waves import Stage, Waves
 from lrqc_bnb.workers.pools import Workers
 
 

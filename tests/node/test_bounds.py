@@ -3,8 +3,8 @@
 import pytest
 
 from lrqc_bnb import Settings, solve
-from lrqc_bnb.bounding import path
-from lrqc_bnb.search import toolkit
+from lrqc_bnb.bounding.factored import path
+from lrqc_bnb.node import toolkit
 
 
 def test_without_cliques_a_child_that_fails_is_bounded_from_the_incumbent(monkeypatch):

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
-from lrqc_bnb.bounding.forms import Forms
-from lrqc_bnb.bounding.iterate import Iterate
-from lrqc_bnb.bounding.quadratic import QuadraticProblem
-from lrqc_bnb.bounding.restating import Restated
+from lrqc_bnb.bounding.factored.forms import Forms
+from lrqc_bnb.bounding.factored.iterate import Iterate
+from lrqc_bnb.bounding.factored.quadratic import QuadraticProblem
+from lrqc_bnb.bounding.factored.restating import Restated
 from lrqc_bnb.conic import ipopt
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # Each current of the further columns is pulled outward by this many times the barrier. That does
 # for W what the barrier does for a row: no column dies out, and none can turn freely.

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from lrqc_bnb import Settings
+from lrqc_bnb.node.incumbent import better, polished_start
 from lrqc_bnb.primal.polishing import polish
 from lrqc_bnb.search.books import Books
-from lrqc_bnb.search.incumbent import better, polished_start
+from lrqc_bnb.search.result import summary_lines
 from lrqc_bnb.search.state import State
-from lrqc_bnb.search.summary import summary_lines
 from tests.certificate.test_existence import feeder
 
 NETWORK, POINT = feeder(0.25)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from lrqc_bnb.search.bounds import Bounds
-from lrqc_bnb.search.points import Points
-from lrqc_bnb.search.toolkit import Toolkit
-from lrqc_bnb.search.waves import Stage, Waves
+from lrqc_bnb.node.bounds import Bounds
+from lrqc_bnb.node.points import Points
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.waves import Stage, Waves
 from lrqc_bnb.tightening.ranking import Ranking, has_stalled, is_slow
 from lrqc_bnb.tightening.schedule import Effort, next_effort
 from lrqc_bnb.tree import features

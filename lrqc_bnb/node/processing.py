@@ -8,13 +8,13 @@ from itertools import chain
 
 from lrqc_bnb.gaps import enough
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.node.bounds import Bounds
+from lrqc_bnb.node.points import Points
+from lrqc_bnb.node.rounds import Rounds
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.waves import Deduced, Stage, Waves
 from lrqc_bnb.primal import flat_start, stored_start
 from lrqc_bnb.primal.polishing import Polished
-from lrqc_bnb.search.bounds import Bounds
-from lrqc_bnb.search.points import Points
-from lrqc_bnb.search.rounds import Rounds
-from lrqc_bnb.search.toolkit import Toolkit
-from lrqc_bnb.search.waves import Deduced, Stage, Waves
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.workers.pools import Serial, Workers
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.bounding import convex, loop
-from lrqc_bnb.bounding.iterate import Iterate, Packed
+from lrqc_bnb.bounding.factored.iterate import Iterate, Packed
+from lrqc_bnb.bounding.factored.path import central_path
 from lrqc_bnb.bounding.loop import Goal, Relaxed
-from lrqc_bnb.bounding.path import central_path
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.model.scaling import is_stiff
-from lrqc_bnb.search.toolkit import Toolkit
+from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.steps import Sweep
 from lrqc_bnb.tightening.lagrangian import PushTask, run_pushes
 from lrqc_bnb.tightening.obbt import SweepResult, SweepTask, run_sweep

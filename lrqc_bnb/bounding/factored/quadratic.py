@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # A row that is broken by this much ends the run: further out, one factorisation can take minutes.
 _DIVERGED = 1e9

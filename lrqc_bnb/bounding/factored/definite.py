@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats
-from lrqc_bnb.bounding.forms import Forms
+from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.certificate.squares import eliminate, factorised
 from lrqc_bnb.conic.cones import into_dual_cone
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Floats
 
 # The diagonal gets this share of its row's terms on top, so that the verifier's own factorisation
 # succeeds however its sums are rounded.

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Bools, Complexes, Floats, Ints
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model.scaling import power_unit
 from lrqc_bnb.relaxations.bus_currents import admittances
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
 # A current under this share of its bus's stiffness is lost in the rounding of its square.
 _NOISE = 1.5e-7

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.bounding.elastic import elastic
-from lrqc_bnb.bounding.factored import Factored
-from lrqc_bnb.bounding.iterate import Iterate
+from lrqc_bnb.bounding.factored.elastic import elastic
+from lrqc_bnb.bounding.factored.iterate import Iterate
+from lrqc_bnb.bounding.factored.screen import Screen
+from lrqc_bnb.bounding.factored.solver import Factored
 from lrqc_bnb.bounding.loop import Attempt, Goal, Source
-from lrqc_bnb.bounding.screen import Screen
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box

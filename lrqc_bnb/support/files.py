@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from lrqc_bnb.errors import InputError, OutputError, wrong_type
+from lrqc_bnb.support.errors import InputError, OutputError, wrong_type
 
 if sys.platform != "win32":
     import fcntl

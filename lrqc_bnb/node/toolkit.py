@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from lrqc_bnb.bounding.screen import Screen
+from lrqc_bnb.bounding.factored.screen import Screen
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.scaling import is_stiff
 from lrqc_bnb.primal import LocalSolver
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
-from lrqc_bnb.search.settings import Settings
+from lrqc_bnb.settings import Settings
 from lrqc_bnb.tightening.subproblem import Subproblems
 
 # Cliques whose work is above the first take over a second a solve. Up to the second they are faster

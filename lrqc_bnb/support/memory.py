@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lrqc_bnb.mishaps import LOG
+from lrqc_bnb.support.mishaps import LOG
 
 # What a search needs to come to a stop and write its outputs, in bytes.
 RESERVE = 96 * 2**20

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lrqc_bnb.arrays import Bools, Complexes, Floats, Ints
-from lrqc_bnb.bounding.forms import Forms
+from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
 # In units of cost: the first penalty on a current of 1 p.u., and the first and the largest on a
 # current at the noise.

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.arrays import Floats, Ints
 from lrqc_bnb.conic.program import Block, Cone, ConicProgram
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # A row gives way by this many times what the start lacks, so that the start lies inside.
 _AMPLE = 1.1
