@@ -13,6 +13,7 @@ from scipy.spatial import Delaunay
 
 from lrqc_bnb.generator.sketch import BASE_MVA, Sketch, table
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.graphs import graph
 
 # A corridor gets as many circuits as keep its angle below this, in radians, at the stored point.
 _DESIGN_ANGLE = 0.05
@@ -98,9 +99,7 @@ def _corridors(places: Floats, meshing: float) -> tuple[Ints, Floats]:
     corners = Delaunay(places).simplices
     edges = np.unique(np.sort(np.c_[corners.ravel(), np.roll(corners, 1, 1).ravel()]), axis=0)
     length, count = np.hypot(*(places[edges[:, 0]] - places[edges[:, 1]]).T), len(places)
-    tree = minimum_spanning_tree(
-        sparse.csr_array((length, edges.T.astype(np.int32)), (count, count))
-    )
+    tree = minimum_spanning_tree(graph(sparse.csr_array((length, edges.T), (count, count))))
     in_tree = (tree + tree.T)[edges[:, 0], edges[:, 1]] > 0
     used = np.sort(np.lexsort((length, ~in_tree))[: count - 1 + round(meshing * count)])
     return edges[used].astype(np.int64), length[used]

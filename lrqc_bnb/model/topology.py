@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 from lrqc_bnb.model.tables import Branches, Buses
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
+from lrqc_bnb.support.graphs import graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ class Forest:
 
 def find_islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     """The island of each bus, counted from 0."""
-    graph = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
+    return csgraph.connected_components(graph(links), directed=False)[1].astype(np.int64)
 
 
 def _roots(buses: Buses, branches: Branches) -> Ints:
@@ -126,10 +127,10 @@ def find_forest(buses: Buses, branches: Branches, pairs: Pairs) -> Forest:
     count, root = len(buses), _roots(buses, branches)
     order = np.lexsort((-pairs.strength, ~pairs.rigid))
     rank = np.argsort(order) + 1.0
-    graph = sparse.csr_array((rank, (pairs.first, pairs.second)), shape=(count, count))
-    chosen = order[csgraph.minimum_spanning_tree(graph).data.astype(np.int64) - 1]
+    links = sparse.csr_array((rank, (pairs.first, pairs.second)), shape=(count, count))
+    chosen = order[csgraph.minimum_spanning_tree(graph(links)).data.astype(np.int64) - 1]
     first, second = pairs.first[chosen], pairs.second[chosen]
-    tree = sparse.csr_array((np.ones(len(chosen)), (first, second)), shape=(count, count))
+    tree = graph(sparse.csr_array((np.ones(len(chosen)), (first, second)), shape=(count, count)))
     depth = csgraph.dijkstra(tree, directed=False, indices=np.unique(root), min_only=True)
     downward = depth[first] > depth[second]
     child, parent = np.where(downward, first, second), np.where(downward, second, first)

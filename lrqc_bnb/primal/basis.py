@@ -10,6 +10,7 @@ from lrqc_bnb.certificate.constraints import Constraints
 from lrqc_bnb.certificate.existence import sole_references
 from lrqc_bnb.model import Network
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.graphs import graph
 
 # A voltage or angle counts as if it could move this far, and an output by its room. So a bus is
 # balanced by an output that is off its limits, as in a power flow, and otherwise by its voltage.
@@ -69,6 +70,5 @@ def _matched(matrix: sparse.csr_array) -> Ints | None:
     # row's first column is its own. So each gets a very dear one.
     costs = sparse.hstack([_UNMATCHED * sparse.eye_array(count, format="csr"), costs], format="csr")
     costs.sort_indices()
-    costs.indices, costs.indptr = costs.indices.astype(np.int32), costs.indptr.astype(np.int32)
-    chosen = csgraph.min_weight_full_bipartite_matching(costs)[1].astype(np.int64) - count
+    chosen = csgraph.min_weight_full_bipartite_matching(graph(costs))[1].astype(np.int64) - count
     return chosen if (chosen >= 0).all() else None

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.graphs import graph
 
 # Up to this size, every distance counts, and of several layouts the least tangled is taken.
 _SMALL = 130
@@ -28,15 +29,15 @@ def place_buses(count: int, first: Ints, second: Ints) -> Floats:
     """
     if count < 3:
         return np.c_[np.arange(count), np.zeros(count)].astype(float)
-    graph, rng = _connected(count, first, second), np.random.default_rng(0)
+    lengths, rng = _connected(count, first, second), np.random.default_rng(0)
     if count <= _SMALL:
-        distances = csgraph.dijkstra(graph)
+        distances = csgraph.dijkstra(lengths)
         start, shakes = _outline(distances), np.linspace(0.05, 3, _EFFORT // max(count, 50))
         tries = (_unstressed(start + rng.normal(0, s, start.shape), distances) for s in shakes)
         best = min(map(_spread, tries), key=lambda places: _crossings(places, first, second))
     else:
-        start = _outline(_pivot_distances(graph))
-        best = _spread(_settled(start + rng.normal(0, 0.1, start.shape), graph))
+        start = _outline(_pivot_distances(lengths))
+        best = _spread(_settled(start + rng.normal(0, 0.1, start.shape), lengths))
     best = best - best.mean(axis=0)
     best = best @ np.linalg.svd(best, full_matrices=False)[2].T
     width, height = np.ptp(best, axis=0)
@@ -46,21 +47,21 @@ def place_buses(count: int, first: Ints, second: Ints) -> Floats:
 def _connected(count: int, first: Ints, second: Ints) -> sparse.csr_array:
     """Lengths of 1 for branches, and longer ties that hold the islands in a binary tree."""
     apart = first != second
-    graph = sparse.csr_array((np.ones(apart.sum()), (first[apart], second[apart])), (count, count))
-    graph = (graph + graph.T).sign()
-    island = csgraph.connected_components(graph, directed=False)[1]
+    links = sparse.csr_array((np.ones(apart.sum()), (first[apart], second[apart])), (count, count))
+    links = graph((links + links.T).sign())
+    island = csgraph.connected_components(links, directed=False)[1]
     heads = np.unique(island, return_index=True)[1]
     later = np.arange(1, len(heads))
-    lengths = np.full(len(later), _ISLAND_GAP)
-    ties = sparse.csr_array((lengths, (heads[later], heads[(later - 1) // 2])), (count, count))
-    return sparse.csr_array(graph + ties + ties.T)
+    gaps = np.full(len(later), _ISLAND_GAP)
+    ties = sparse.csr_array((gaps, (heads[later], heads[(later - 1) // 2])), (count, count))
+    return graph(links + ties + ties.T)
 
 
-def _pivot_distances(graph: sparse.csr_array) -> Floats:
+def _pivot_distances(lengths: sparse.csr_array) -> Floats:
     """To every bus, from pivots that are each the farthest from those before."""
-    rows, nearest = [], np.full(graph.shape[0], np.inf)
+    rows, nearest = [], np.full(lengths.shape[0], np.inf)
     for _ in range(_PIVOTS):
-        rows.append(csgraph.dijkstra(graph, indices=nearest.argmax()))
+        rows.append(csgraph.dijkstra(lengths, indices=nearest.argmax()))
         nearest = np.minimum(nearest, rows[-1])
     return np.array(rows)
 
@@ -89,9 +90,9 @@ def _unstressed(start: Floats, distances: Floats) -> Floats:
     return found.x.reshape(-1, 2)
 
 
-def _settled(places: Floats, graph: sparse.csr_array) -> Floats:
+def _settled(places: Floats, lengths: sparse.csr_array) -> Floats:
     """Branches pull in proportion to their length, and buses repel with the inverse square."""
-    links, velocity = graph.sign(), np.zeros_like(places)
+    links, velocity = lengths.sign(), np.zeros_like(places)
     degree = links.sum(axis=1)[:, None]
     places = places * np.sqrt(len(places)) / np.ptp(places, axis=0).max()
     for step in range(_ITERATIONS):
