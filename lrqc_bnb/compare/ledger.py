@@ -13,6 +13,7 @@ from lrqc_bnb.compare.tables import write_table
 from lrqc_bnb.search.version import solver_version
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import StrPath, check_writable
+from lrqc_bnb.support.spreadsheets import restored
 
 FORMAT_VERSION = 2
 
@@ -117,7 +118,7 @@ def _run(cells: list[str], version: str) -> Run:
 def _value(name: str, annotation: Any, cell: str) -> Any:
     kind, *optional = get_args(annotation) or [annotation]
     if kind is str:
-        return cell.removeprefix("'")
+        return restored(cell)
     if optional and not cell:
         return None
     try:

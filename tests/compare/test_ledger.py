@@ -18,7 +18,7 @@ def changed(**origin):
     return replace(made_up(), origin=replace(made_up().origin, **origin))
 
 
-@pytest.mark.parametrize("name", ["=1+1", "+a", "-a", "@a", " =a", "'a", 'a,"b"', "é"])
+@pytest.mark.parametrize("name", ["=1+1", "+a", "-a", "@a", " =a", "'a", 'a,"b"', "é", "+A1;=3+3"])
 def test_runs_come_back_exactly_and_no_name_is_a_formula(path, name):
     run = made_up(name, lower_bound=-1 / 3, upper_bound=None, best_found_at=None)
     Ledger(path).add(run)

@@ -1,7 +1,5 @@
 """Handing an operating point back: as a solved MATPOWER case, or as CSV tables."""
 
-import csv
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,13 +17,11 @@ from lrqc_bnb.formats.results.solution import Columns, records, solution_columns
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.support.errors import OutputError
-from lrqc_bnb.support.files import StrPath, check_path, check_writable, output_errors, write_text
-from lrqc_bnb.support.text import printable
+from lrqc_bnb.support.files import StrPath, check_path, check_writable, output_errors
+from lrqc_bnb.support.spreadsheets import shown, write_csv
 
 _FLOWS = ("pf", "qf", "pt", "qt")
 _TABLES = ("bus", "gen", "branch", "dcline")
-# A spreadsheet would run text that starts so as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_solved_case(path: StrPath, network: Network, point: OperatingPoint) -> None:
@@ -109,14 +105,5 @@ def write_tables(directory: StrPath, network: Network, point: OperatingPoint) ->
     with output_errors(directory):
         Path(directory).mkdir(parents=True, exist_ok=True)
     for name, columns in solution_columns(network, point).items():
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({k: _as_text(v) for k, v in row.items()} for row in records(columns))
-        write_text(Path(directory, f"{name}.csv"), text.getvalue())
-
-
-def _as_text(cell: float | str | None) -> float | str | None:
-    if not isinstance(cell, str):
-        return cell
-    return ("'" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else "") + printable(cell)
+        rows = (row.values() for row in records(columns))
+        write_csv(Path(directory, f"{name}.csv"), [columns, *rows], shown)
