@@ -164,10 +164,10 @@ def _verdict(result: Result) -> str:
         "Buses": f"{len(result.network.buses):,}",
     }
     numbers = {name: text for name, text in numbers.items() if text != "none"}
-    proven = result.status in ("optimal", "infeasible")
+    style = {"optimal": "proven", "infeasible": "infeasible"}.get(result.status, "open")
     return doc.section(
         "Verdict",
-        doc.paragraph(" ".join(claims), "proven" if proven else "open"),
+        doc.paragraph(" ".join(claims), style),
         doc.facts(numbers.items()),
         *map(doc.paragraph, _remarks(result)),
         *(doc.paragraph(f"Warning: {warning}") for warning in result.network.warnings),

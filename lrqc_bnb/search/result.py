@@ -103,17 +103,21 @@ class Result:
         }
 
     def start_report(self) -> dict[str, Any] | None:
-        """The verdict on the point that the user gave: `gap` bounds its distance from optimal."""
+        """The verdict on the point that the user gave: `gap` bounds its distance from optimal.
+
+        A point has no gap if it is infeasible, or owes a cost below the bound to the tolerance.
+        """
         if self.start is None:
             return None
         cost, violation = assess(self.network, self.start)
         violations = self.start.violations(self.network)
+        feasible, gap = violation <= FEASIBILITY_TOLERANCE, self._gap_of(cost)
         return {
             "cost": known(cost),
-            "feasible": violation <= FEASIBILITY_TOLERANCE,
+            "feasible": feasible,
             "max_violation": known(violation),
             "violations": {kind: known(each.max(initial=0)) for kind, each in violations.items()},
-            "gap": self._gap_of(cost),
+            "gap": gap if feasible and gap is not None and gap >= 0 else None,
             "excess_cost": None if self.upper_bound is None else known(cost - self.upper_bound),
         }
 
@@ -162,4 +166,8 @@ def start_lines(result: Result) -> dict[str, str]:
         lines["  distance"] = f"{start['excess_cost']:+.6g} from the best point found"
         if start["gap"] is not None:
             lines["  distance"] += f"; at most {gap_text(start['gap'])} above the global optimum"
+        elif not start["feasible"]:
+            lines["  distance"] += "; it has no gap, as it is not feasible"
+        elif result.lower_bound is not None:
+            lines["  distance"] += "; below the lower bound, so it owes its cost to the tolerance"
     return lines

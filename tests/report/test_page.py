@@ -55,6 +55,7 @@ def test_an_infeasible_case(path):
     page = report(path, *watch(network, Settings(jobs=1)))
     assert "Infeasible. No operating point meets" in page.text
     assert "Its fate: infeasible" in page.text
+    assert '<p class="infeasible">Infeasible.' in path.read_text("utf-8")  # not an optimum's green
 
 
 def test_the_point_is_shown_even_if_its_cutoff_emptied_the_box(path):
