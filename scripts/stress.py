@@ -48,6 +48,12 @@ SETTINGS = [
     Settings(psd_form="factored", node_limit=1),
     Settings(psd_form="factored", obbt="light", node_limit=3),
 ]
+# Their count shares no factor with that of the settings, so every kind meets every setting.
+DRAWS = [
+    *[networks.random_network_with_point, networks.extended_network_with_point] * 3,
+    networks.network_with_lone_bus,
+    networks.network_with_no_least_voltage,
+]
 STARTS = 12
 # Altered certificates prove nearly the optimum, so that a little more would be false.
 ORIGINALS: list[tuple[Callable[[], Network], Settings]] = [
@@ -65,8 +71,7 @@ class Found(Exception):
 
 def try_network(seed: int, path: Path) -> str:
     rng = np.random.default_rng([seed, 2])
-    draw = networks.extended_network_with_point if seed % 2 else networks.random_network_with_point
-    network = draw(seed)[0]
+    network = DRAWS[seed % len(DRAWS)](seed)[0]
     if seed % 3 == 0:  # another load, which often cannot be served
         load = network.buses.pd * rng.uniform(0.5, 2, len(network.buses))
         network = replace(network, buses=replace(network.buses, pd=load))

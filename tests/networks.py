@@ -94,6 +94,76 @@ def network_with_idle_bus(seed: int, buses: int | None = None) -> tuple[Network,
     ), replace(point, vm=vm, va=va)
 
 
+def network_with_lone_bus(seed: int) -> tuple[Network, OperatingPoint]:
+    """With a last bus that has no branch, but one to three generators and mostly a DC line."""
+    network, point = random_network_with_point(seed)
+    rng, count, old = np.random.default_rng([seed, 8]), len(network.buses), len(network.gens)
+    own, linked = int(rng.integers(1, 4)), int(rng.random() < 0.7)
+    at = np.r_[np.full(own + linked, count), rng.integers(count, size=linked)]
+    pg, qg = rng.uniform(0.1, 0.5, len(at)), np.zeros(len(at))
+    gs, bs, qd = _sometimes(rng, 0.2, rng.uniform(0, 0.1, 3), 0.0)
+    pd, sides = pg[:own].sum() - gs, []
+    qg[0] = qd - bs
+    if linked:
+        pd = 0.05 * (rng.random() < 0.3)
+        pg[own:] = np.array([-1, 1 - 2.0**-6]) * (pg[:own].sum() - gs - pd)
+        terms = [(Quantity.OUTPUT, old + own, 1 - 2.0**-6), (Quantity.OUTPUT, old + own + 1, 1)]
+        sides = [Side(terms, 0, 0, ("constraint", 1))]
+    room = rng.choice([0.1, 1, 99], (4, len(at)))
+    room[2:, 0] = _sometimes(rng, 0.2, np.full(2, np.inf), room[2:, 0])
+    gens = {"rows": old + 1 + np.arange(len(at)), "bus": at, "pmin": np.minimum(pg - 0.2, 0)}
+    gens |= {"pmax": pg + room[1], "qmin": qg - room[2], "qmax": qg + room[3]}
+    bus = {"ids": 1000, "vmin": 0.9, "vmax": 1.1, "vm": 1, "is_reference": True}
+    buses = _longer(network.buses, 1, bus | {"pd": pd, "qd": qd, "gs": gs, "bs": bs})
+    load = buses.pd + np.bincount(at[own + 1 :], pg[own + 1 :], count + 1)
+
+    def priced(factors, values):
+        """Half of the new generators have this term, in each kind of power."""
+        new = np.zeros((2, len(at)))
+        new[:, :own] = rng.choice(values, (2, own)) * (rng.random((2, own)) < [[0.5], [0.2]])
+        return np.c_[factors.reshape(2, -1), new].ravel()
+
+    costs = network.costs
+    costs = replace(
+        costs,
+        quadratic=priced(costs.quadratic, [50, 300]),
+        linear=priced(costs.linear, [100, 2000]),
+        segment_output=costs.segment_output + len(at) * (costs.segment_output >= old),
+    )
+    return replace(
+        network,
+        buses=replace(buses, pd=load),
+        gens=_longer(network.gens, len(at), gens),
+        costs=costs,
+        sides=Sides.of(sides),
+    ), OperatingPoint(
+        np.r_[point.vm, 1], np.r_[point.va, 0], np.r_[point.pg, pg], np.r_[point.qg, qg]
+    )
+
+
+def network_with_no_least_voltage(seed: int) -> tuple[Network, OperatingPoint]:
+    """With VMIN = 0, few angle limits, and a last bus that injects nothing and so may collapse."""
+    network, point = network_with_idle_bus(seed)
+    rng, buses, lines = np.random.default_rng([seed, 9]), network.buses, network.branches
+    free = rng.random(len(lines)) < 0.8
+    lines = replace(
+        lines,
+        angmin=np.where(free, -np.inf, lines.angmin),
+        angmax=np.where(free, np.inf, lines.angmax),
+    )
+    network = replace(network, buses=replace(buses, vmin=0 * buses.vmin), branches=lines)
+    if rng.random() < 0.5:
+        return network, point
+    # Where generation earns money and can feed a short circuit, a voltage of 0 is optimal.
+    gens, costs, unrated = network.gens, network.costs, np.full(len(lines), np.inf)
+    return replace(
+        network,
+        gens=replace(gens, pmax=gens.pmax + 10, qmax=gens.qmax + 50),
+        branches=replace(lines, rate=unrated),
+        costs=replace(costs, linear=-costs.linear),
+    ), point
+
+
 def _longer(table, count, values):
     """With further rows, which hold 0 where no value is given."""
     longer = {

@@ -125,8 +125,10 @@ def _free_outputs(network: Network, place: Ints, lo: Floats, hi: Floats) -> tupl
     tied[np.r_[sides.terms(Quantity.OUTPUT)[1], sides.terms(Quantity.SQUARE)[1]]] = True
     of_bus[place] = price
     require(~(free & tied) & (price == of_bus[place]), "outputs are not free to trade")
-    met = (Ball(price) - costs.linear) / np.where(curved, 2 * costs.quadratic, 1) * curved
-    return free, np.maximum(abs(np.clip(met.lo, lo, hi)), abs(np.clip(met.hi, lo, hi)))
+    met = (Ball(price) - costs.linear) / np.where(curved, 2 * costs.quadratic, 1)
+    # A rest of exactly 0 must stay so: at a bus without branches it can be an output's whole limit.
+    ends = np.where(curved & (costs.linear != price), [met.lo, met.hi], 0)
+    return free, abs(np.clip(ends, lo, hi)).max(axis=0)
 
 
 class Cycles:

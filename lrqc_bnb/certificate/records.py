@@ -19,6 +19,11 @@ from lrqc_bnb.support.files import StrPath
 Record = dict[str, Any]
 
 VERSIONS = {"certificate": 2, "checkpoint": 2}  # what is written; every earlier one is read
+# What a fingerprint that differs can mean.
+OTHER_CASE = (
+    "it was written for another case, or this case is now read otherwise "
+    "(with other flags, or by a release that corrected its reading)"
+)
 # No record may unpack to more, so that a small file cannot exhaust the memory.
 LARGEST_RECORD = 2**28
 _TYPES = {"f": "<f8", "i": "<i8", "c": "<c16"}

@@ -13,7 +13,6 @@ from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Network, OperatingPoint
 FORMAT_VERSION = 1  # of Verdict.as_dict
 # A claimed cost or bound is confirmed if the verifier's own is within this share of it.
 AGREEMENT = 1e-7
-_LARGEST_ANGLE = 1e6  # beyond this, differences of angles lose too many digits to be checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +71,7 @@ def judge(network: Network, lower: float, weakest: str, claim: Record, steps: in
         buses, gens = len(network.buses), len(network.gens)
         point = OperatingPoint(
             vm=floats(claim["point"], "vm", (buses,)),
-            va=floats(claim["point"], "va", (buses,), _LARGEST_ANGLE),
+            va=floats(claim["point"], "va", (buses,)),
             pg=floats(claim["point"], "pg", (gens,)),
             qg=floats(claim["point"], "qg", (gens,)),
         )

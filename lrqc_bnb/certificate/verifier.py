@@ -11,7 +11,7 @@ from lrqc_bnb.certificate.duality import System
 from lrqc_bnb.certificate.fields import Rejected, floats, indices, number, require, whole
 from lrqc_bnb.certificate.physics import Ends, checked_root_box
 from lrqc_bnb.certificate.propagation import propagate
-from lrqc_bnb.certificate.records import Record, read_record, reading
+from lrqc_bnb.certificate.records import OTHER_CASE, Record, read_record, reading
 from lrqc_bnb.certificate.verdict import Verdict, confirms, judge
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.model import Box, Network
@@ -31,7 +31,7 @@ def verify(network: CaseSource, path: StrPath) -> Verdict:
 def _replay(network: Network, stream: BinaryIO) -> Verdict:
     record, steps = read_record(stream), 1
     try:
-        require(record["fingerprint"] == network.fingerprint, "it was written for another case")
+        require(record["fingerprint"] == network.fingerprint, OTHER_CASE)
         proof = _Proof(network)
         while True:
             record, steps = read_record(stream), steps + 1

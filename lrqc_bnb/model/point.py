@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,21 @@ class OperatingPoint:
         theta = self.va[pairs.first] - self.va[pairs.second]
         wrapped = theta - 2 * np.pi * np.round(theta / (2 * np.pi))
         return np.where(pairs.rigid, theta, wrapped)
+
+    def unwound(self, network: Network) -> "OperatingPoint":
+        """The same voltages, with no whole turn in the angle of any pair of the spanning forest.
+
+        Nothing holds the angle of a bus at zero voltage, so a local solve can leave it anywhere.
+        """
+        pairs, forest = network.pairs, network.forest
+        theta = self.va[pairs.first] - self.va[pairs.second]
+        wound = forest.in_forest & ~pairs.rigid & (abs(theta) > np.pi)
+        if not wound.any():
+            return self
+        theta[wound] = np.angle(np.exp(1j * theta[wound]))
+        moved = abs(forest.paths) @ wound > 0
+        va = np.where(moved, self.va[forest.root] + forest.paths @ theta, self.va)
+        return replace(self, va=va)
 
     def coordinates(self, network: Network) -> Floats:
         """The point's place in a Box: `vm`, each pair's angle and skew, outputs with a curve."""

@@ -58,6 +58,8 @@ class Polished(OperatingPoint):
 
 def polish(network: Network, point: OperatingPoint) -> Polished | None:
     """None unless the point is feasible to the tolerance. Its prices are kept."""
+    with np.errstate(all="ignore"):
+        point = point.unwound(network)
     rough_value, violation = existence.assess(network, point)
     if not (violation <= FEASIBILITY_TOLERANCE and math.isfinite(rough_value)):
         return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from lrqc_bnb.certificate.existence import assess
 from lrqc_bnb.certificate.records import (
+    OTHER_CASE,
     Record,
     first_line,
     opening,
@@ -136,9 +137,7 @@ def load(
         for _ in range(saves):
             head = read_record(stream)
             if head["fingerprint"] != network.fingerprint:
-                raise InputError(
-                    f"{path}: this checkpoint is of another case, or of this one with other options"
-                )
+                raise InputError(f"{path}: cannot resume from this checkpoint: {OTHER_CASE}")
             root, *changed = [_node(read_record(stream), box) for _ in range(head["open"] + 1)]
             for identity in head.get("closed", []):
                 del nodes[identity]

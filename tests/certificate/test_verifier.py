@@ -223,7 +223,7 @@ def test_an_understated_cost(records, failure):
 def test_a_cheaper_case_with_the_fingerprint_patched(network, records, failure):
     costs = replace(network.costs, linear=0.999 * network.costs.linear)
     cheaper = replace(network, costs=costs)
-    assert "another case" in failure(records, cheaper)
+    assert "another case, or this case is now read otherwise" in failure(records, cheaper)
     records[0]["fingerprint"] = cheaper.fingerprint
     assert "(bound, node 0)" in failure(records, cheaper)
 
@@ -286,9 +286,8 @@ def test_the_verifier_imports_nothing_of_the_solver():
     folder = Path(certificate.__file__).parent
     sources = list(folder.glob("*.py"))
     allowed = {f"lrqc_bnb.certificate.{path.stem}" for path in sources}
-    allowed |= {
-        f"lrqc_bnb.{name}" for name in ("arrays", "errors", "files", "formats", "gaps", "model")
-    }
+    allowed |= {f"lrqc_bnb.{name}" for name in ("formats", "gaps", "model")}
+    allowed |= {f"lrqc_bnb.support.{name}" for name in ("arrays", "errors", "files")}
     allowed |= {"numpy", "scipy", *sys.stdlib_module_names}
     for node in (node for path in sources for node in ast.walk(ast.parse(path.read_text()))):
         if isinstance(node, ast.Import | ast.ImportFrom):

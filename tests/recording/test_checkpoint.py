@@ -84,7 +84,7 @@ def test_the_relaxation_comes_from_the_checkpoint(network, saved):
 
 def test_another_case_and_damage_are_refused(network, saved):
     solve(network, TREE, checkpoint=saved, callback=after(5))
-    with pytest.raises(InputError, match="another case"):
+    with pytest.raises(InputError, match="another case, or this case is now read otherwise"):
         solve(read_case("two_optima"), resume=saved)
     data = saved.read_bytes()
     flips = [data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :] for at in (3, 60, len(data) - 9)]
