@@ -17,14 +17,31 @@ from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.equipment import lacks_impedance
 from lrqc_bnb.model import Branches, Buses, Generators, Quantity, Side
 from lrqc_bnb.model.topology import admittances, find_islands
-from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
+from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints, summed
 
 Terms = list[tuple[Quantity, int, float]]
 _Table = TypeVar("_Table", Buses, Branches)
+_HARMLESS = 1e-9  # a share of the load or of a loop's own power, far below any tolerance
 
 
 def _subset(table: _Table, chosen: Ints | Bools) -> _Table:
     return type(table)(**{name: column[chosen] for name, column in vars(table).items()})
+
+
+def _loop_admittances(lines: Branches, load: float) -> Complexes:
+    """The current into each end over the voltage, if both ends have the same.
+
+    That is own + mutual, but in this sum a large series admittance swallows the charging before
+    it cancels. The sum is kept where it is right, as fingerprints hold its last bits.
+    """
+    series, ratio = 1 / (lines.r + 1j * lines.x), lines.tap * np.exp(1j * lines.shift)
+    step = lines.tap - 1 + lines.tap * np.expm1(1j * lines.shift)  # ratio - 1
+    charging, shunt = 0.5j * lines.b, (lines.end_g + 1j * lines.end_b).T.ravel()
+    exact = np.r_[(charging - series * step) / lines.tap**2, charging + series * step / ratio]
+    exact += shunt
+    plain = np.add(*admittances(lines))
+    is_right = abs(plain - exact) <= _HARMLESS * np.maximum(abs(exact), min(load, 1))
+    return np.where(is_right, plain, exact)
 
 
 class Fusion:
@@ -45,8 +62,9 @@ class Fusion:
         self._place = np.where(self.is_kept, np.cumsum(self.is_kept), np.cumsum(self.is_link)) - 1
 
         # Per end that is not kept: the power into it over vm^2, apart from a coupler's own flow.
-        own, mutual = admittances(replace(branches, x=np.where(self.is_coupler, 1, branches.x)))
-        self.drawn = np.where(np.tile(self.is_kept, 2), 0, (own + mutual).conj())
+        lines = replace(branches, x=np.where(self.is_coupler, 1, branches.x))
+        loops = _loop_admittances(lines, np.hypot(buses.pd, buses.qd).sum())
+        self.drawn = np.where(np.tile(self.is_kept, 2), 0, loops.conj())
 
     def _joined_by(self, chosen: Bools) -> Ints:
         """Groups of buses, numbered in the order of their first."""

@@ -88,3 +88,19 @@ def test_a_loops_rating_holds(tmp_path, current_limits):
 def test_refusals(tmp_path, edit, message):
     with pytest.raises(CaseError, match=message):
         with_couplers(tmp_path, [(2, 4, 0, 0), (5, 4, 0, 0)], 0, edit)
+
+
+@pytest.mark.parametrize("x", [1e-3, 1e-12, 1e-18, 1e-29])
+@pytest.mark.parametrize("rate", [0, 21])
+def test_a_loop_keeps_its_charging_beside_any_impedance(tmp_path, x, rate):
+    edit = f"mpc.branch(6, :) = [2 5 {x} {x} 0.4 {rate} 0 0 0 0 1 0 0];"
+    network = with_couplers(tmp_path, [(2, 4, 0, 0), (5, 4, 0, 0)], 0, edit)
+    assert (network.buses.gs[1], network.buses.bs[1]) == pytest.approx((0.01, 0.43), rel=1e-9)
+    if rate:
+        assert network.sides.hi / network.sides.coefficient == pytest.approx([0.21 / 0.2])
+
+
+def test_a_loop_with_a_tap_keeps_its_charging(tmp_path):
+    step, x = 2.0**-30, 2.0**-56  # the series branch draws step^2 / x = 1/16
+    network = read_edited(tmp_path, f"mpc.branch(4, :) = [7 7 0 {x} 0.4 0 0 0 {1 + step} 0 1 0 0];")
+    assert network.buses.bs[0] == pytest.approx(0.4 - 1 / 16, rel=1e-6)
