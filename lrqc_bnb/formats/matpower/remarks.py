@@ -9,6 +9,7 @@ from lrqc_bnb.formats.matpower.case import CUTOFF_MARK, Case, is_empty
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.matpower.couplings import holds_power_factor, reactive_loads
 from lrqc_bnb.formats.matpower.fusion import Fusion
+from lrqc_bnb.formats.matpower.turns import between_references, unwinding_couplers
 from lrqc_bnb.model import Generators, Network
 from lrqc_bnb.support.arrays import Ints
 
@@ -50,6 +51,7 @@ def about(
         *_loads(case, units),
         *_dips(network),
         *_branches(case, network),
+        *_turns(network, fusion),
     ):
         if len(numbers):
             yield f"{subject} {listed(numbers)}: {remark}"
@@ -108,3 +110,26 @@ def _branches(case: Case, network: Network) -> _Remarks:
     )
     odd = case.branch[branches.rows - 1, Branch.BR_STATUS] != 1
     yield "branch row", branches.rows[odd], "a status other than 0 or 1 is read as in service"
+
+
+def _turns(network: Network, fusion: Fusion) -> _Remarks:
+    rows, rigid = network.branches.rows, network.pairs.rigid[network.pairs.of_branch]
+    excluded, far = between_references(network)
+    yield (
+        "branch row",
+        rows[excluded],
+        "its angle limits exclude the angle between its two reference buses, so the case is "
+        "infeasible",
+    )
+    yield (
+        "branch row",
+        rows[far & rigid],
+        "the VA of its two reference buses differ by over 180 degrees, and its angle limits apply "
+        "to that difference as written",
+    )
+    yield (
+        "branch row",
+        unwinding_couplers(fusion),
+        "this coupler closes a ring whose angle limits add up to a full turn, but it holds the sum "
+        "of the angles at 0; give it a small impedance if the ring may wind",
+    )
