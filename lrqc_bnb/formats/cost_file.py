@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,7 +56,7 @@ def with_costs(case: Case, path: StrPath) -> Case:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CaseError(label, "this is a workbook; save its sheet as CSV")
-    rows, delimiter = _rows(decode(data, label), label)
+    columns, rows, delimiter = _rows(decode(data, label), label)
     marks, machines = _decimal_marks(rows, delimiter), _machines(case)
     costs: dict[int, list[float]] = {}
     for row in rows:
@@ -75,16 +76,19 @@ def with_costs(case: Case, path: StrPath) -> Case:
     table[:, :4] = CostModel.POLYNOMIAL, 0, 0, 1
     for gen, cost in costs.items():
         table[gen, : len(cost)] = cost
-    remarks = _gaps(rows, label)
+    remarks = tuple(_gaps(columns, rows, label))
     return replace(case, extras={**case.extras, "gencost": table}, warnings=case.warnings + remarks)
 
 
-def _gaps(rows: list[_Row], label: str) -> tuple[str, ...]:
+def _gaps(columns: list[str], rows: list[_Row], label: str) -> Iterator[str]:
     """An empty cell may mean 0, or may have been forgotten."""
     given = {row.line: {name for name in row.cells if re.fullmatch(r"c\d", name)} for row in rows}
     used = set().union(*given.values())
-    lines = [line for line, names in given.items() if names and names != used]
-    return (f"{label}, line {listed(lines)}: an empty coefficient counts as 0",) if lines else ()
+    if lines := [line for line, names in given.items() if names and names != used]:
+        yield f"{label}, line {listed(lines)}: an empty coefficient counts as 0"
+    filled = {"bus", "id", "row"}.union(*(row.cells for row in rows))
+    if empty := [name for name in columns if name not in filled]:
+        yield f"{label}, column {listed(empty)}: empty in every row, so it adds no cost"
 
 
 def _column(title: str) -> str:
@@ -92,8 +96,11 @@ def _column(title: str) -> str:
     return _ALIASES.get(name, name)
 
 
-def _rows(text: str, label: str) -> tuple[list[_Row], str]:
-    """The rows below the header, which is the first line with a key and a cost column."""
+def _rows(text: str, label: str) -> tuple[list[str], list[_Row], str]:
+    """The known columns, the rows below the header, and the delimiter.
+
+    The header is the first line with a key and a cost column.
+    """
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -101,9 +108,9 @@ def _rows(text: str, label: str) -> tuple[list[_Row], str]:
         except csv.Error as error:
             raise CaseError(label, f"not valid CSV: {error}", reader.line_num) from None
         for place, (_, titles) in enumerate(lines):
-            known = {name for name in map(_column, titles) if _KNOWN.fullmatch(name)}
-            if known & {"bus", "row"} and known - {"bus", "row", "id"}:
-                return _below_header(lines[place:], label), delimiter
+            known = [name for name in map(_column, titles) if _KNOWN.fullmatch(name)]
+            if {*known} & {"bus", "row"} and {*known} - {"bus", "row", "id"}:
+                return known, _below_header(lines[place:], label), delimiter
     raise CaseError(label, f"no header line found; the columns are {_LAYOUT}")
 
 

@@ -73,6 +73,19 @@ def test_an_empty_coefficient_is_reported(tmp_path):
     assert any("line 2: an empty coefficient" in str(each.message) for each in caught)
 
 
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("row,c2,c1\n1,,20\n2,,30\n", "c2"),
+        ("row,id,c1,mw1,cost1\n1,,20,,\n2,,30,,\n", "mw1, cost1"),
+    ],
+)
+def test_an_empty_column_is_reported(tmp_path, text, column):
+    with pytest.warns(UserWarning) as caught:
+        assert cost(tmp_path, text) == pytest.approx(2000 + 900)
+    assert any(f"column {column}: empty in every row" in str(each.message) for each in caught)
+
+
 def test_it_replaces_the_costs_of_a_matpower_case(tmp_path):
     (tmp_path / "a.csv").write_text("bus,c1\n2,7\n7,3\n")
     assert read_text(tmp_path, costs=tmp_path / "a.csv").costs.total(np.ones(4)) == 1000
