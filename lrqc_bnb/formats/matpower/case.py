@@ -61,6 +61,8 @@ class Case:
       voltage of 1 p.u. As for RATE_A, 0 means none.
     - `branch_shunt`: GS and BS at the from-end, then at the to-end. It is the part of those buses'
       own GS and BS that belongs to the branch, and so counts in its flow and its limits.
+
+    `dcline_current` is to `dcline` what `branch_current` is to `branch`.
     """
 
     origin: Origin

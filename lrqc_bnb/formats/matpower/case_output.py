@@ -22,7 +22,7 @@ from lrqc_bnb.support.text import printable
 
 _KEPT_TABLES = (
     *("gencost", "areas", "dcline", "dclinecost", "l", "u", "branch_current", "branch_shunt"),
-    *(constraints.LIMITS, constraints.TERMS),
+    *("dcline_current", constraints.LIMITS, constraints.TERMS),
 )
 _KEPT_NAMES = (
     "bus_name",
@@ -92,6 +92,8 @@ def _options(case: Case) -> Iterator[str]:
         yield "RATE_A limited the current: read with --current-limits."
     if case.constraints or not is_empty(case.extras.get("branch_current")):
         yield "MATPOWER ignores the limits in branch_current and in the constraint_* tables."
+    if not is_empty(case.extras.get("dcline_current")):
+        yield "MATPOWER ignores the limits in dcline_current."
 
 
 def _kept_extras(case: Case) -> Iterator[tuple[str, Any]]:

@@ -25,11 +25,13 @@ def to_network(case: Case) -> Network:
         gens = replace(filed, bus=fusion.bus[filed.bus])
         buses, branches = fusion.fused_buses(), fusion.kept_branches()
         island = find_islands(len(buses), branches.from_bus, branches.to_bus)
+        lifted: list[str] = []
         if case.objective == "losses":
             cost = costs.losses(case, buses, gens)
         else:
-            cost = costs.read_costs(case, gens, dc.rows)
-        sides = *user_sides(case, fusion, gens), *dc.sides(len(units)), *fusion.sides(filed.bus)
+            cost, lifted = costs.read_costs(case, gens, dc.rows)
+        dc_sides = *dc.sides(len(units)), *dc.current_limits(len(units), gens)
+        sides = *user_sides(case, fusion, gens), *dc_sides, *fusion.sides(filed.bus)
         network = Network(
             name=case.origin.name,
             base_mva=case.base_mva,
@@ -46,7 +48,7 @@ def to_network(case: Case) -> Network:
         _refuse_overflowing_costs(case, network)
         _refuse_remote_angle_limits(case, network)
         found = remarks.about(case, network, fusion, units, island)
-        return replace(network, warnings=(*case.warnings, *found))
+        return replace(network, warnings=(*case.warnings, *found, *lifted))
 
 
 def read_equipment(case: Case) -> tuple[Fusion, Generators]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
+from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import Cost, CostModel
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
@@ -15,6 +16,7 @@ from lrqc_bnb.support.errors import CaseError
 # Files round their break points. A slope that falls by at most this share of itself is put down
 # to that, and so is a fall that changes the cost there by at most the second share.
 _SLOPE_NOISE, _COST_NOISE = 0.01, 1e-6
+_NOTICED = 1e-4  # the default gap: taking a dip for rounding may move a cost by this share
 
 
 class MissingCostsError(CaseError):
@@ -38,26 +40,59 @@ class _Priced:
     direction: float
 
 
-def read_costs(case: Case, gens: Generators, dc_rows: Ints) -> Costs:
-    """`gens` ends in terminals, of which the first are the from-ends of these DC lines."""
+def read_costs(case: Case, gens: Generators, dc_rows: Ints) -> tuple[Costs, list[str]]:
+    """The cost, and warnings about it.
+
+    `gens` ends in terminals, of which the first are the from-ends of these DC lines.
+    """
     units = np.flatnonzero(gens.rows <= len(case.gen))
     table, rows = _gencost(case), np.r_[gens.rows[units], gens.rows[units] + len(case.gen)] - 1
-    outputs, listed = np.r_[units, units + len(gens)], rows < len(table)
-    tables = [_Priced("gencost", table, rows[listed], outputs[listed], 1.0)]
+    outputs, given = np.r_[units, units + len(gens)], rows < len(table)
+    tables = [_Priced("gencost", table, rows[given], outputs[given], 1.0)]
     if len(dc_rows) and not is_empty(case.extras.get("dclinecost")):
         table = _table(case, "dclinecost", "DC lines", [len(dc_table(case))])
         outputs = len(units) + np.arange(len(dc_rows))
         tables.append(_Priced("dclinecost", table, dc_rows - 1, outputs, -1.0))
-    cost = _Sum(2 * len(gens), case.base_mva)
+    cost, warnings = _Sum(2 * len(gens), case.base_mva), []
+    limits = np.c_[np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]] * case.base_mva
     for priced in tables:
         _check_rows(case, priced)
         is_curve = priced.table[priced.rows, Cost.MODEL] == CostModel.PW_LINEAR
         cost.add_polynomials(
             priced.outputs[~is_curve], _polynomials(priced, priced.rows[~is_curve])
         )
+        lifts = {}
         for row, output in zip(priced.rows[is_curve], priced.outputs[is_curve], strict=True):
-            cost.add_points(int(output), *_points(case, priced, int(row)))
-    return cost.costs()
+            x, y = _points(case, priced, int(row))
+            if cost.add_points(int(output), x, y) and (lift := _lift(x, y, limits[output])):
+                lifts[row + 1] = lift
+        if lifts:
+            warnings.append(
+                f"{priced.name} row {listed(lifts)}: a slight dip in the slope is taken for "
+                f"rounding, as in MATPOWER, which raises the cost by up to "
+                f"{sum(lifts.values()):.3g}; that may exceed the gap, so check the points"
+            )
+    return cost.costs(), warnings
+
+
+def _lift(x: Floats, y: Floats, limits: Floats) -> float:
+    """The most by which the highest of a curve's lines exceeds it, or 0 if no gap would show that.
+
+    The excess is convex on each segment, so it is greatest at a break point or a limit.
+    """
+    slope = np.diff(y) / np.diff(x)
+    if (np.diff(slope) >= 0).all():
+        return 0.0
+    at = np.r_[x, limits[np.isfinite(limits)]].clip(*limits)
+    piece = (np.searchsorted(x, at, side="right") - 1).clip(0, len(slope) - 1)
+    written = y[piece] + slope[piece] * (at - x[piece])
+    highest = written
+    for start, level, rise in zip(x, y, slope, strict=False):
+        highest = np.maximum(highest, level + rise * (at - start))
+    # Where the curve is near 0, the rest of the case sets the gap; its least cost stands for that.
+    size = np.maximum(abs(written), abs(y[y != 0]).min())
+    excess = highest - written
+    return float(excess.max()) if (excess > _NOTICED * size).any() else 0.0
 
 
 class _Sum:
@@ -79,10 +114,11 @@ class _Sum:
                 Curve(int(outputs[k]), higher * self._base ** np.arange(len(higher)))
             )
 
-    def add_points(self, output: int, x: Floats, y: Floats) -> None:
+    def add_points(self, output: int, x: Floats, y: Floats) -> bool:
+        """True if the curve is taken as the highest of its segments' lines."""
         if len(x) == 1:
             self._low[output, 0] = y[0]
-            return
+            return False
         slope, base = np.diff(y) / np.diff(x), self._base
         intercept, steepest = y[:-1] - slope * x[:-1], np.maximum.accumulate(slope)
         noise = np.maximum(
@@ -91,12 +127,13 @@ class _Sum:
         )
         if (steepest - slope <= noise).all():
             self._lines.append(np.array([np.full(len(slope), output), slope * base, intercept]))
-            return
+            return True
         self._low[output, :2] = intercept[0], slope[0]
         kinks = np.diff(slope) * base
         self._curves.append(
             Curve(output, knots=x[1:-1][kinks != 0] / base, kinks=kinks[kinks != 0])
         )
+        return False
 
     def costs(self) -> Costs:
         constant, linear, quadratic = self._low.T

@@ -1,11 +1,12 @@
 """DC lines, as MATPOWER models them: two terminals, and a row for the losses between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
-from lrqc_bnb.formats.matpower.columns import DcLine
+from lrqc_bnb.formats.matpower.columns import NO_LIMIT, DcLine
 from lrqc_bnb.formats.matpower.equipment import Table
 from lrqc_bnb.model import Buses, Generators, Quantity, Side
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -19,6 +20,7 @@ class DcLines:
     terminals: Generators
     loss0: Floats
     loss1: Floats
+    current: Floats  # the limit of each terminal; infinite for none
 
     def sides(self, first: int) -> list[Side]:
         """PT = PF - (LOSS0 + LOSS1 PF), where `first` is the output of the first terminal."""
@@ -34,6 +36,14 @@ class DcLines:
             )
             for k, row in enumerate(self.rows.tolist())
         ]
+
+    def current_limits(self, first: int, gens: Generators) -> Iterator[Side]:
+        """P^2 + Q^2 <= current^2 vm^2. `gens` are all of the model's, terminals included."""
+        for k in np.flatnonzero(np.isfinite(self.current)).tolist():
+            gen, current, row = first + k, self.current[k], int(self.rows[k % len(self.rows)])
+            terms = [(Quantity.SQUARE, gen, 1.0), (Quantity.SQUARE, len(gens) + gen, 1.0)]
+            terms.append((Quantity.W, int(gens.bus[gen]), -(current**2)))
+            yield Side(terms, -np.inf, 0, ("converter", row), 2 * current)
 
 
 def dc_table(case: Case) -> Floats:
@@ -73,7 +83,20 @@ def read_dc_lines(case: Case, buses: Buses) -> DcLines:
         pg=np.r_[-sent, sent * (1 - loss1) - loss0],
         qg=np.r_[line[:, DcLine.QF], line[:, DcLine.QT]] / base,
     )
-    return DcLines(np.flatnonzero(on) + 1, terminals, loss0, loss1)
+    current = _currents(case, len(on))[on].T.ravel() / base
+    return DcLines(np.flatnonzero(on) + 1, terminals, loss0, loss1, current)
+
+
+def _currents(case: Case, count: int) -> Floats:
+    """The limits (lines, 2) in MVA at 1 p.u."""
+    name = "dcline_current"
+    if count == 0 or is_empty(case.extras.get(name)):
+        return np.full((count, 2), np.inf)
+    table = numeric_table(case.extras[name], name, case.origin)
+    if table.shape != (count, 2):
+        raise case.origin.error(name, f"{name} needs 2 columns and a row for each DC line")
+    case.origin.refuse(name, ~(table.min(axis=1) >= 0), "a limit is not 0 or more")
+    return np.where((table == 0) | (table >= NO_LIMIT), np.inf, table)
 
 
 def _active_limits(limits: Floats, loss0: Floats, loss1: Floats) -> tuple[Floats, Floats]:

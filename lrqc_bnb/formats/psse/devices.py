@@ -9,7 +9,6 @@ from lrqc_bnb.formats.psse.tables import Tables
 
 # By section: the field that is 0 when the device is out of service, and its default.
 _SWITCHES = {
-    "VSC DC line": ("MDC", 1),
     "multi-terminal DC line": ("MDC", 0),
     "FACTS device": ("MODE", 1),
     "induction machine": ("STATUS", 1),
@@ -34,6 +33,12 @@ def refuse_devices(raw: RawFile, dc_lines: bool) -> None:
             raise record.error(
                 f"'{record.text('NAME')[:40]}' is in service, and its converters have no exact "
                 "model here; --dc-lines (dc_lines=True) takes MATPOWER's approximation"
+            )
+    for record in raw.records("VSC DC line"):
+        if record.integer("MDC", 1) and not dc_lines:
+            raise record.error(
+                f"'{record.text('NAME')[:40]}' is in service; --dc-lines (dc_lines=True) holds it "
+                "at its schedule, with its losses and limits"
             )
 
 

@@ -67,7 +67,8 @@ _FIELDS = {
     },
     "two-terminal DC line": {29: "NAME MDC - SETVL VSCHD"},
     "converter": {29: "I - ANMX ANMN"},
-    "VSC DC line": {29: "NAME MDC"},
+    "VSC DC line": {29: "NAME MDC RDC"},
+    "VSC converter": {29: "I TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX - MAXQ MINQ"},
     "multi-terminal DC line": {29: "NAME NCONV NDCBS NDCLN MDC"},
     "FACTS device": {29: "NAME I J MODE"},
     "switched shunt": {

@@ -14,7 +14,9 @@ from lrqc_bnb.formats.psse.devices import add_dc_lines, refuse_devices
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import RawFile, split_sections
 from lrqc_bnb.formats.psse.tables import Tables, add_shunt, are_live
+from lrqc_bnb.formats.psse.titles import displaced_buses
 from lrqc_bnb.formats.psse.transformers import add_transformers
+from lrqc_bnb.formats.psse.vsc import add_vsc_links
 from lrqc_bnb.support.arrays import Bools
 
 _DEFAULT_OUTPUT = 9999.0  # PSS/E's limit on P and Q where a record has none
@@ -27,8 +29,12 @@ _CURRENT_RATINGS = (
 def case_from_raw(text: str, label: str, dc_lines: bool, current_limits: bool) -> Case:
     raw = split_sections(text, label)
     refuse_devices(raw, dc_lines)
-    tables = Tables(raw.header.positive("SBASE", 100))
-    for record in sorted(raw.records("bus"), key=lambda record: record.integer("I")):
+    tables = Tables(raw.header.positive("SBASE", 100), raw.titles)
+    displaced = displaced_buses(raw.titles, raw.records("bus"))
+    for title in displaced:
+        tables.remark(title.as_bus, "a title line is missing, so this line is read as a bus")
+    buses = [*(title.as_bus for title in displaced), *raw.records("bus")]
+    for record in sorted(buses, key=lambda record: record.integer("I")):
         _add_bus(tables, record)
     for section, add in (
         ("load", _add_load),
@@ -43,13 +49,18 @@ def case_from_raw(text: str, label: str, dc_lines: bool, current_limits: bool) -
     for record in raw.records("switching device"):
         _add_switch(tables, record)
     add_dc_lines(raw, tables)
+    currents = add_vsc_links(raw, tables)
 
     fields: dict[str, Any] = {"version": "2", "baseMVA": tables.base_mva}
     for name in ("bus", "gen", "branch", "dcline"):
         fields[name], fields[f"{name}_name"] = tables.matrix(name), tables.names[name]
     fields["gen_id"] = [record.text("ID", "1") for record in raw.records("generator")]
+    if any(map(any, currents.values())):
+        rows = range(len(fields["dcline"]))
+        fields["dcline_current"] = np.array([currents.get(row, [0, 0]) for row in rows], float)
     origin = Origin(label, PurePath(label).stem, {"baseMVA": raw.header.line}, dict(tables.lines))
-    case = case_from_fields(fields, origin, [title for title in raw.titles if title])
+    notes = [title.text for title in raw.titles if title.text and title not in displaced]
+    case = case_from_fields(fields, origin, notes)
     warnings = list(_warnings(raw, tables))
     rated = _ratings_of_current(raw, case)
     if rated.any() and not current_limits:

@@ -5,25 +5,10 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
+from lrqc_bnb.formats.psse.fields import unquoted
 from lrqc_bnb.support.errors import CaseError
 
-_TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,'"/]++|/.*+|[,'"]""")
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([ed][+-]?\d++)?", re.ASCII | re.IGNORECASE)
-
-
-def split_fields(text: str) -> tuple[list[str], str]:
-    """The fields and the comment. Commas or blanks separate, and two commas skip a field."""
-    fields: list[str] = []
-    is_open = True
-    for token in _TOKEN.findall(text):
-        if token[0] == "/":
-            return fields, token[1:]
-        if token != ",":
-            fields.append(token)
-        elif is_open:
-            fields.append("")
-        is_open = token == ","
-    return fields, ""
 
 
 def _as_number(text: str) -> float | None:
@@ -47,11 +32,14 @@ class Record:
         return self.fields[place] if place < len(self.fields) else ""
 
     def text(self, name: str, default: str = "") -> str:
-        field = self._field(name)
-        return (field[1:-1] if field.startswith(("'", '"')) else field).strip() or default
+        return unquoted(self._field(name)).strip() or default
 
     def is_number(self, name: str) -> bool:
         return _as_number(self._field(name)) is not None
+
+    def are_numbers(self, first: int) -> bool:
+        """Whether each field from this place on is a number, or is skipped."""
+        return all(_as_number(field or "0") is not None for field in self.fields[first:])
 
     def number(self, name: str, default: float | None = None) -> float:
         """A field without a default must be there."""

@@ -5,8 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from lrqc_bnb.formats.psse.fields import split_fields
 from lrqc_bnb.formats.psse.layout import VERSIONS, field_places, named_section, section_order
-from lrqc_bnb.formats.psse.records import Record, split_fields
+from lrqc_bnb.formats.psse.records import Record
+from lrqc_bnb.formats.psse.titles import Title
 from lrqc_bnb.support.errors import CaseError
 
 Item = list[Record]  # the lines of one piece of equipment
@@ -20,7 +22,7 @@ _SETTING = re.compile(r"\s*[A-Za-z]{2}")  # system-wide lines start with a keywo
 class RawFile:
     version: int
     header: Record
-    titles: list[str]
+    titles: list[Title]
     items: defaultdict[str, list[Item]]  # by section
     is_closed: bool  # by the line Q, or after the last section that is read
 
@@ -38,7 +40,9 @@ def split_sections(text: str, label: str) -> RawFile:
     lines.skip_blank()
     header, comment = lines.take("header"), lines.comment
     lines.version = _version(header, comment)
-    titles = [lines.take_text("title") for _ in range(2)]
+    titles = [lines.take_title() for _ in range(2)]
+    if titles[0].is_bus and titles[1].as_bus.fields == ["0"]:
+        raise CaseError(label, "the two title lines after line 1 are missing", lines.number - 1)
     order = section_order(lines.version)
     items: defaultdict[str, list[Item]] = defaultdict(list)
     lines.skip_blank()
@@ -96,9 +100,12 @@ def _further_lines(first: Record, lines: "_Lines") -> Iterator[Record]:
             yield lines.take("transformer", "impedances")
             for _ in range(3 if first.integer("K", 0) else 2):
                 yield lines.take("transformer", "winding")
-        case "two-terminal DC line" | "VSC DC line":
+        case "two-terminal DC line":
             for _ in range(2):
                 yield lines.take(first.kind, "converter")
+        case "VSC DC line":
+            for _ in range(2):
+                yield lines.take(first.kind, "VSC converter")
         case "multi-terminal DC line":
             for _ in range(sum(first.integer(name) for name in ("NCONV", "NDCBS", "NDCLN"))):
                 yield lines.take(first.kind)
@@ -135,6 +142,10 @@ class _Lines:
             raise CaseError(self._label, f"the file ends within a {kind}", self.number or None)
         self.number, text = self._left.pop()
         return text.strip()
+
+    def take_title(self) -> Title:
+        text, places = self.take_text("title"), field_places("bus", self.version)
+        return Title(text, Record(self._label, self.number, "bus", split_fields(text)[0], places))
 
     def take(self, kind: str, layout: str | None = None) -> Record:
         fields, self.comment = split_fields(self.take_text(kind))

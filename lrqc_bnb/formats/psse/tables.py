@@ -8,14 +8,16 @@ import numpy as np
 
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus, BusType, DcLine, Gen
 from lrqc_bnb.formats.psse.records import Record
+from lrqc_bnb.formats.psse.titles import Title
 from lrqc_bnb.support.arrays import Floats
 
 _WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.MU_PMAX, "branch": Branch.PF, "dcline": DcLine.MU_PMIN}
 
 
 class Tables:
-    def __init__(self, base_mva: float) -> None:
+    def __init__(self, base_mva: float, titles: list[Title]) -> None:
         self.base_mva = base_mva
+        self._titles = titles
         self.rows: defaultdict[str, list[Floats]] = defaultdict(list)
         self.lines: defaultdict[str, list[int]] = defaultdict(list)
         self.names: defaultdict[str, list[str]] = defaultdict(list)
@@ -49,7 +51,10 @@ class Tables:
         """The row of the bus that a field names. A minus sign only marks the metered end."""
         number = abs(record.integer(field))
         if number not in self.buses:
-            raise record.error(f"bus {number} is not in the bus data")
+            cause = f"bus {number} is not in the bus data"
+            if lines := [title.as_bus.line for title in self._titles if title.number == number]:
+                cause += f"; if line {lines[0]} is that bus, one of the two title lines is missing"
+            raise record.error(cause)
         return self.buses[number]
 
     def remark(self, record: Record, text: str) -> None:

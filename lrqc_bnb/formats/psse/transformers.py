@@ -17,6 +17,7 @@ from lrqc_bnb.support.arrays import Floats
 
 _WINDINGS_ON = {0: (), 1: (0, 1, 2), 2: (0, 2), 3: (0, 1), 4: (1, 2)}  # by status
 _ANGLE_CONTROLS = (3, 5)
+_RATIOS = (0.5, 1.5)  # a correction table that goes beyond these is over the angle
 _STAR_VOLTAGE = (0.0, 2.0)  # p.u.; a star point has no limits, but the search needs a range
 _RESIDUE = 1e-12  # the share that floats leave of a difference that is 0 in decimals
 _ROUNDING = 1e-3  # a magnitude may be below its real part by this share: files round both
@@ -190,6 +191,11 @@ def _factor(tables: Tables, winding: _Winding, corrections: _Corrections) -> com
     points = corrections.get(number, np.zeros((0, 3)))
     if len(points) == 0 or (np.diff(points[:, 0]) <= 0).any():
         raise line.error(f"impedance correction table {number} is missing or not in rising order")
-    at = winding.shift if abs(line.integer("COD", 0)) in _ANGLE_CONTROLS else winding.ratio
+    is_angle = points[0, 0] < _RATIOS[0] or points[-1, 0] > _RATIOS[1]
+    if is_angle != (abs(line.integer("COD", 0)) in _ANGLE_CONTROLS):
+        over, other = ("angle", "ratio") if is_angle else ("ratio", "angle")
+        text = f"the correction table is read over the {over}, as its range shows"
+        tables.remark(line, f"{text}, though COD suggests the {other}")
+    at = winding.shift if is_angle else winding.ratio
     tables.remark(line, "the impedance correction table is applied; MATPOWER skips it")
     return complex(np.interp(at, points[:, 0], points[:, 1] + 1j * points[:, 2]))

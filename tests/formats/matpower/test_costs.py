@@ -75,8 +75,24 @@ def test_a_curve_that_dips_is_solved_as_written(tmp_path, scan, points):
 )
 def test_ordinary_curves_are_the_highest_of_their_lines(tmp_path, points, at_150):
     network = with_cost(tmp_path, 1, points)
-    assert not network.warnings and not network.costs.curves
+    assert not network.costs.curves
     assert network.costs.total(np.array([0, 1.5, 0, 0])) == pytest.approx(5 + at_150)
+
+
+@pytest.mark.parametrize(
+    ("points", "lift"),
+    [
+        ([(0, 0), (50, 1000), (100, 1995)], "5"),
+        ([(0, 0), (33, 441), (67, 894), (150, 2002)], "1.83"),  # at PMAX, short of the last point
+        ([(20, 400), (30, 600), (40, 799)], "7"),  # at PMAX, past it
+        ([(0, 0), (50, 1000), (100, 1999.99)], None),
+        ([(0, 0), (60, 720), (150, 2250)], None),
+    ],
+)
+def test_a_dip_that_is_taken_for_rounding_is_reported_if_it_matters(tmp_path, points, lift):
+    warnings = with_cost(tmp_path, 1, points).warnings
+    assert len(warnings) == (lift is not None)
+    assert all("gencost row 2: a slight dip" in w and f"up to {lift};" in w for w in warnings)
 
 
 def test_a_penalty_segment_does_not_blunt_the_others(tmp_path, scan):

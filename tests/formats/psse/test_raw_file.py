@@ -72,7 +72,7 @@ def test_matpower_converts_alike(name):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("t_psse_case3", "line 206: VSC DC line: 'VDCLINE1' is in service"),
+        ("t_psse_case3", "multi-terminal DC line: '1' is in service"),
         ("t_case9_save2psse", "two-terminal DC line: 'DCLINE 1'.*--dc-lines"),
         ("t_psse_case", "line 1: header: IC is Header"),
     ],
@@ -154,7 +154,7 @@ def test_windings_out_of_service(tmp_path, status, rows):
         (
             35,
             "0," * 11 + "0, 0,0,1.1,0.9,1.1,0.9,33, 7",
-            "7" + "".join(f", 0.{k}, 1, 0" for k in range(1, 7)) + "\n1.0,1,0, 1.1,2,1, 0,0,0",
+            "7" + "".join(f", 0.9{k}, 1, 0" for k in range(1, 7)) + "\n1.0,1,0, 1.1,2,1, 0,0,0",
             1.5 + 0.5j,
         ),
     ],
@@ -163,6 +163,24 @@ def test_impedance_correction(tmp_path, version, controls, table, factor):
     block = TRANSFORMER.replace("5, 120", f"5, 120, {controls}")
     branch = read_raw(tmp_path, raw_text(version, transformer=(block,), impedance=table)).branches
     assert complex(branch.r[1], branch.x[1]) == pytest.approx((0.004 + 0.09j) * 0.98**2 * factor)
+
+
+@pytest.mark.parametrize("cod", [0, 1, -2, 3, -5])
+@pytest.mark.parametrize(
+    ("table", "factor", "is_angle"),
+    [
+        ("-10, 2, 0, 1, 10, 2", 1.5, True),
+        ("1, 1, 9, 2", 1.5, True),
+        ("0, 1, 1.2, 2", 2, True),
+        ("0.5, 1, 1.5, 2", 1.55, False),
+    ],
+)
+def test_a_tables_range_tells_what_it_is_over(tmp_path, cod, table, factor, is_angle):
+    block = TRANSFORMER.replace("5, 120", f"5, 120, 0, 0, {cod},,,,,,, 7")
+    network = read_raw(tmp_path, raw_text(transformer=(block,), impedance=f"7, {table}"))
+    assert network.branches.x[1] == pytest.approx(0.09 * 0.98**2 * factor)
+    disagrees = is_angle != (abs(cod) in (3, 5))
+    assert any("though COD" in text for text in network.warnings) == disagrees
 
 
 def test_loads_that_depend_on_the_voltage_or_generate(tmp_path):
