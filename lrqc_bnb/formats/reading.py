@@ -15,6 +15,7 @@ from lrqc_bnb.formats.matlab.m_file import case_from_text
 from lrqc_bnb.formats.matpower.case import Case, Objective
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.matpower.dictionaries import case_from_dict
+from lrqc_bnb.formats.pandapower.costs import with_default_costs
 from lrqc_bnb.formats.pandapower.exported import honour_converter_fields
 from lrqc_bnb.formats.pandapower.json_file import case_from_saved_network, is_saved_network
 from lrqc_bnb.formats.pandapower.network import case_from_pandapower, is_pandapower
@@ -72,6 +73,8 @@ def read_case(
         case = replace(case, dispatchable_loads=dispatchable_loads)
     if costs is not None:
         case = with_costs(case, costs)
+    elif objective == "cost":
+        case = with_default_costs(case)
     network = to_network(case)
     for warning in network.warnings:
         warnings.warn(printable(f"{network.name}: {warning}"), CaseWarning, stacklevel=2)

@@ -20,6 +20,9 @@ from lrqc_bnb.formats.matpower.case import case_from_fields
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.pandapower.exported import shunts_moved_to_buses
 from lrqc_bnb.formats.pandapower.frames import Element, ElementOrigin, elements_of, flags, numbers
+from lrqc_bnb.formats.pandapower.magnetising import add_star_losses, restore_capacitive
+from lrqc_bnb.formats.pandapower.options import Options
+from lrqc_bnb.formats.pandapower.releases import NEW_BRANCHES
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 _LIMITS = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
@@ -62,11 +65,11 @@ class _Converted:
     remarks: list[str]
 
 
-def passive_grid(source: Any, label: str) -> Grid:
+def passive_grid(source: Any, options: Options, label: str) -> Grid:
     net, is_coupler = _prepared(source)
-    fused = _converted(copy.deepcopy(net), label) if is_coupler.any() else None
+    fused = _converted(copy.deepcopy(net), options, label) if is_coupler.any() else None
     net.switch.loc[is_coupler, "z_ohm"] = 1.0  # so that each stays a branch between its own buses
-    apart = _converted(net, label)
+    apart = _converted(net, options, label)
     bus, branch, shunt, labels = apart.bus, apart.branch, apart.shunt, apart.labels
 
     couplers = set(elements_of("switch", net.switch[is_coupler]))
@@ -102,7 +105,8 @@ def _prepared(source: Any) -> tuple[Any, Bools]:
             raise ConverterError(f"a controllable {table} needs {', '.join(missing)}")
     net = copy.deepcopy(source)
     net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
-    net.pop("q_capability_characteristic", None)
+    for table in ("q_capability_characteristic", "q_capability_curve_characteristic"):
+        net.pop(table, None)
     for table, unused in (("ext_grid", ["controllable"]), ("gen", ["min_vm_pu", "max_vm_pu"])):
         net[table] = net[table].drop(columns=unused, errors="ignore")
     for column in net.sgen.columns.intersection(_LIMITS):
@@ -132,17 +136,29 @@ def logged() -> Iterator[BufferingHandler]:
         logger.removeHandler(handler)
 
 
-def _converted(net: Any, label: str) -> _Converted:
+def _converted(net: Any, options: Options, label: str) -> _Converted:
     from pandapower.converter.pypower import to_ppc
 
     with logged() as log:
         try:
-            fields = to_ppc(net, init="flat", mode="opf", calculate_voltage_angles=True)
+            fields = to_ppc(
+                net,
+                init="flat",
+                mode="opf",
+                calculate_voltage_angles=options.calculate_voltage_angles,
+                trafo_model=options.trafo_model,
+                switch_rx_ratio=options.switch_rx_ratio,
+                voltage_depend_loads=False,
+            )
         except Exception as error:  # it raises whatever pandas or numpy did
             raise ConverterError("; ".join(_messages(log)) or str(error)) from error
     if len(fields["bus"]) == 0:
         raise ConverterError("no bus is supplied; it needs an ext_grid, or a gen with slack=True")
     labels = _branch_labels(net, fields["internal"]["branch_is"])
+    if options.release < NEW_BRANCHES:
+        restore_capacitive(net, fields, labels, options.trafo_model)
+    if options.has_star_losses:
+        add_star_losses(net, fields, labels)
     origin = ElementOrigin(label, "", elements={"branch": [element for element, _ in labels]})
     case = case_from_fields(fields, origin)
     bus, shunt = shunts_moved_to_buses(case)

@@ -58,3 +58,33 @@ def remark(table: str, frame: Any, chosen: Bools, text: str) -> Iterator[str]:
     """A warning about the chosen rows, if there are any."""
     if chosen.any():
         yield f"{table} {listed(frame.index[chosen])}: {text}"
+
+
+def refuse(label: str, table: str, frame: Any, bad: Any, cause: str) -> None:
+    for text in remark(table, frame, np.asarray(bad), cause):
+        raise CaseError(label, text)
+
+
+def stated_range(frame: Any, quantity: str) -> Floats:
+    """The columns min_ and max_ of a quantity, infinite where they are empty."""
+    return np.c_[
+        numbers(frame, f"min_{quantity}", -np.inf), numbers(frame, f"max_{quantity}", np.inf)
+    ]
+
+
+def reactive_range(net: Any, frame: Any) -> tuple[Floats, Bools]:
+    """The Q limits, and which of them a capability curve gives, at the set point as in runopp."""
+    limits = stated_range(frame, "q_mvar")
+    if "q_capability_curve_table" not in net:
+        return limits, np.zeros(len(frame), dtype=bool)
+    curves, link = net.q_capability_curve_table, "id_q_capability_characteristic"
+    curve_of = numbers(frame, link if link in frame else "id_q_capability_curve_characteristic")
+    ids = numbers(curves, "id_q_capability_curve")
+    has_curve = flags(frame, "reactive_capability_curve") & np.isin(curve_of, ids)
+    for row in np.flatnonzero(has_curve):
+        points = curves[ids == curve_of[row]].sort_values("p_mw")
+        limits[row] = [
+            np.interp(frame.p_mw.iloc[row], numbers(points, "p_mw"), numbers(points, column))
+            for column in ("q_min_mvar", "q_max_mvar")
+        ]
+    return limits, has_curve

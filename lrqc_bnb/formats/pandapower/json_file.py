@@ -6,13 +6,15 @@ names are never followed: only known tables are read, and only numbers, text and
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 from lrqc_bnb.formats.limits import MAX_ENTRIES, MAX_NESTING
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.pandapower.admittances import logged
-from lrqc_bnb.formats.pandapower.network import case_from_pandapower
+from lrqc_bnb.formats.pandapower.network import DEVICES, case_from_pandapower
+from lrqc_bnb.formats.pandapower.releases import release_of, upgrade
 from lrqc_bnb.support.errors import CaseError
 
 # An empty network has all other tables that matter.
@@ -20,8 +22,7 @@ _OPTIONAL_TABLES = (
     "trafo_characteristic_table",
     "shunt_characteristic_table",
     "q_capability_curve_table",
-    "b2b_vsc",
-    "bi_vsc",
+    *DEVICES,
 )
 _UNUSED = ("_", "res_", "group", "measurement", "controller")
 _WHOLE = [f"{kind}{bits}" for kind in ("int", "uint", "Int", "UInt") for bits in (8, 16, 32, 64)]
@@ -43,35 +44,48 @@ def case_from_saved_network(document: Mapping[str, Any], label: str) -> Case:
         raise CaseError(label, cause) from None
     try:
         with logged():
-            net = _network(_parsed(document.get("_object", document)), label)
+            saved = _parsed(document.get("_object", document))
+            net = _network(saved, label)
+            release = release_of(net.version)
+            remarks = upgrade(net, release, label)
+            if "controller" in saved:  # for the warning that they are left out
+                net.controller = _frame(saved["controller"], "controller", label)
     except CaseError:
         raise
     except Exception as error:  # pandas and pandapower raise many types
         cause = " ".join(f"the saved network cannot be used: {error}".split())
         raise CaseError(label, cause[:400]) from None
-    return case_from_pandapower(net, label, PurePath(label).stem)
+    case = case_from_pandapower(net, label, PurePath(label).stem, release)
+    return replace(case, warnings=(*remarks, *case.warnings))
 
 
 def _network(saved: dict[str, Any], label: str) -> Any:
     import pandas as pd
-    from pandapower import convert_format, create_empty_network
+    from pandapower import create_empty_network
 
     net = create_empty_network()
     tables = [name for name, value in net.items() if isinstance(value, pd.DataFrame)]
     for name in ("bus", "sn_mva", "f_hz", "version"):
         if name not in saved:
             raise CaseError(label, f"no '{name}'; save the network with pandapower 2 or later")
-    for name in (*tables, *_OPTIONAL_TABLES):
+    for name in dict.fromkeys((*tables, *_OPTIONAL_TABLES)):
         if name in saved and not name.startswith(_UNUSED):
             net[name] = _frame(saved[name], name, label)
     net.name = str(_plain(saved.get("name")) or "")
     net.sn_mva, net.f_hz = float(_plain(saved["sn_mva"])), float(_plain(saved["f_hz"]))
     net.version = str(saved["version"])
     net.format_version = str(saved.get("format_version", net.version))
-    convert_format(net)
-    if "controller" in saved:  # for the warning that they are left out
-        net.controller = _frame(saved["controller"], "controller", label)
+    options = _parsed(saved.get("user_pf_options")) or {}
+    net.user_pf_options = {name: _option(value) for name, value in options.items()}
     return net
+
+
+def _option(value: Any) -> Any:
+    """NumPy's scalars are wrapped, some as text. What is no scalar stays, to be refused by name."""
+    inner = value.get("_object") if isinstance(value, dict) else None
+    if inner in ("true", "false"):
+        return inner == "true"
+    return inner if isinstance(inner, int | float) else value
 
 
 def _parsed(value: Any) -> Any:

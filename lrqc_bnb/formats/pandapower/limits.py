@@ -8,6 +8,8 @@ import numpy as np
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.pandapower.admittances import Grid
 from lrqc_bnb.formats.pandapower.frames import MARGIN, flags, numbers, remark
+from lrqc_bnb.formats.pandapower.options import Options
+from lrqc_bnb.formats.pandapower.releases import NEW_BRANCHES
 from lrqc_bnb.support.arrays import Floats
 
 _NO_VOLTAGE_LIMITS = (0.0, 2.0)  # p.u.; what pandapower takes for them
@@ -60,7 +62,16 @@ def _set_points(net: Any, grid: Grid) -> Iterator[tuple[Any, Floats]]:
     yield np.array([*inner.values()], np.int64), numbers(net.xward.loc[[*inner]], "vm_pu")
 
 
-def current_limits(net: Any, grid: Grid) -> tuple[Floats, list[str]]:
+def power_limits(net: Any, grid: Grid, options: Options) -> Floats:
+    """RATE_A of each branch. Only a trafo has one, and only if its loading is that of its power."""
+    limits = np.zeros(len(grid.branch))
+    if options.limits_trafo_power:
+        rows, trafos = _branches(net, grid, "trafo")
+        limits[rows] = _share(trafos) * numbers(trafos, "sn_mva")
+    return np.where(np.isfinite(limits), limits, 0)
+
+
+def current_limits(net: Any, grid: Grid, options: Options) -> tuple[Floats, list[str]]:
     """Where each branch end reaches its `max_loading_percent`, in MVA at 1 p.u., and remarks."""
     limits = np.zeros((len(grid.branch), 2))
     base_kv = grid.bus[grid.ends, Bus.BASE_KV]
@@ -69,12 +80,14 @@ def current_limits(net: Any, grid: Grid) -> tuple[Floats, list[str]]:
     kiloamperes = _share(lines) * numbers(lines, "max_i_ka")
     limits[rows] = np.sqrt(3) * kiloamperes[:, None] * base_kv[rows]
 
-    rows, trafos = _branches(net, grid, "trafo")
-    ratio = base_kv[rows] / np.c_[numbers(trafos, "vn_hv_kv"), numbers(trafos, "vn_lv_kv")]
-    limits[rows] = (_share(trafos) * numbers(trafos, "sn_mva"))[:, None] * ratio
-    differs = ~np.isclose(ratio, 1).all(axis=1) & (_share(trafos) > 0)
-    text = "the limit is on loading_percent; runopp would refer it to the buses' voltages"
-    remarks = [*remark("trafo", trafos, differs, text)]
+    remarks: list[str] = []
+    if not options.limits_trafo_power:
+        rows, trafos = _branches(net, grid, "trafo")
+        ratio = base_kv[rows] / np.c_[numbers(trafos, "vn_hv_kv"), numbers(trafos, "vn_lv_kv")]
+        limits[rows] = (_share(trafos) * numbers(trafos, "sn_mva"))[:, None] * ratio
+        differs = ~np.isclose(ratio, 1).all(axis=1) & (_share(trafos) > 0)
+        text = "the limit is on loading_percent; runopp would refer it to the buses' voltages"
+        remarks += remark("trafo", trafos, differs, text)
 
     for side, end in (("hv", 0), ("mv", 1), ("lv", 1)):  # the other end is the star point
         rows, frame = _branches(net, grid, "trafo3w", side)
@@ -82,8 +95,11 @@ def current_limits(net: Any, grid: Grid) -> tuple[Floats, list[str]]:
         limits[rows, end] = rating * base_kv[rows, end] / numbers(frame, f"vn_{side}_kv")
 
     rows, frame = _branches(net, grid, "impedance")
-    limits[rows] = numbers(frame, "sn_mva")[:, None]
-    text = "sn_mva limits the current, as in runopp"
+    if options.release >= NEW_BRANCHES:
+        limits[rows] = numbers(frame, "sn_mva")[:, None]
+        text = "sn_mva limits the current, as in runopp"
+    else:
+        text = "no limit, as sn_mva was none in pandapower 2; its runopp would put in 250 MVA"
     remarks += remark("impedance", frame, np.ones(len(frame), bool), text)
     return np.where(np.isfinite(limits), limits, 0), remarks
 

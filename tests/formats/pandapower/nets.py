@@ -67,3 +67,30 @@ def power_flow(net, solution):
         net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = sent, *voltages
     pp.runpp(net, numba=False, calculate_voltage_angles=True, tolerance_mva=1e-9)
     return net
+
+
+@functools.cache
+def _substation():
+    net = pp.create_empty_network(sn_mva=50)
+    pp.create_buses(net, 5, [110, 110, 110, 20, 10], min_vm_pu=0.7, max_vm_pu=1.3)
+    for ends, km in (((0, 1), 25), ((0, 2), 40), ((1, 2), 20)):
+        pp.create_line_from_parameters(net, *ends, km, 0.1, 0.38, 10, 0.8)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0, vm_pu=1.03), "ext_grid", 10)
+    pp.create_loads(net, [2, 3, 4], [70, 9, 4], [20, 2, 1])
+    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_changer_type": "Ratio"}
+    nameplate = (115, 21, 10.5, 40, 25, 15, 10, 11, 12, 0.3, 0.3, 0.3, 90, 1.5)
+    pp.create_transformer3w_from_parameters(
+        net, 2, 3, 4, *nameplate, tap_pos=2, tap_step_percent=1.5, **tap
+    )
+    pp.create_transformer_from_parameters(
+        net, 0, 2, 100, 110, 110, 0.5, 30, 50, 0.9, tap_pos=3, tap_step_percent=2.0, **tap
+    )
+    return net
+
+
+def substation(**columns):
+    """A mesh with a transformer in it and three windings below. `columns` are set in its tables."""
+    net = copy.deepcopy(_substation())
+    for table, values in columns.items():
+        net[table] = net[table].assign(**values)
+    return net

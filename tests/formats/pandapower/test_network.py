@@ -38,9 +38,7 @@ def test_the_only_feasible_point_is_pandapowers_power_flow(net):
     assert point.cost(network) == pytest.approx(net.res_ext_grid.p_mw[0] - 5, rel=1e-5)
 
 
-def test_costs_are_kept_and_never_made_up(net):
-    with pytest.raises(CaseError, match="no generator costs"):
-        read_case(net)
+def test_costs_are_kept(net):
     pp.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=30)
     network = read_case(net)
     pp.runpp(net, numba=False)

@@ -45,7 +45,8 @@ def test_a_polynomial_is_in_the_elements_own_power(table, beside_curve):
         pp.create_pwl_cost(net, add_unit(net, "sgen"), "sgen", [[-20, 0, 1], [0, 30, 2]])
     expected = 0.5 * 10**2 - 3 * 10 + 100 + 0.25 * 4**2 + 2 * 4 + 7
     assert cost_at(net, (table, unit), 10, 4) == pytest.approx(expected)
-    assert read_case(net).warnings == ()
+    named = [text.partition(":")[0] for text in read_case(net).warnings]
+    assert named == ([f"{table} {unit}"] if table in ("load", "storage") else [])
 
 
 @pytest.mark.parametrize("table", ["gen", "sgen", "load", "storage"])
@@ -73,6 +74,59 @@ def test_flexible_loads_agree_with_runopp():
     units = by_element(solution["gen"])
     assert units["load", load]["pg"] == pytest.approx(-8, abs=1e-5)
     assert units["gen", 4]["name"] == "peaker"
+
+
+@pytest.mark.parametrize("points", [[[0, 20, -30]], [[0, 8, -30], [8, 20, -4]]])
+def test_only_a_loads_curve_with_a_corner_is_read_otherwise_by_runopp(points):
+    net = ring()
+    pp.create_pwl_cost(net, add_unit(net, "load"), "load", points)
+    pp.create_poly_cost(net, add_unit(net, "storage"), "storage", -3)
+    named = [text.partition(":")[0] for text in read_case(net).warnings if "runopp" in text]
+    assert named == ["load 1"] * (len(points) - 1)
+
+
+@pytest.mark.parametrize("far", [1e20, np.inf])
+def test_far_ends_do_not_swamp_a_curve(far):
+    net = ring()
+    unit = add_unit(net, "sgen")
+    pp.create_pwl_cost(net, unit, "sgen", [[-far, 5, 3], [5, far, 7]])
+    for at, expected in ((-15, -45), (2, 6), (25, 155)):
+        assert cost_at(net, ("sgen", unit), at) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_price_without_limits_is_exact_beside_a_curve():
+    net = ring()
+    net.load["p_mw"], net.poly_cost["cp1_eur_per_mw"] = 1e-3, 0.7
+    net.ext_grid["min_p_mw"], net.ext_grid["max_p_mw"] = np.nan, 0.3
+    pp.create_pwl_cost(net, add_unit(net, "sgen"), "sgen", [[0, 30, 2]])
+    assert cost_at(net, ("ext_grid", 0), 1e-3) == pytest.approx(7e-4, rel=1e-9)
+
+
+def test_without_costs_generation_is_minimised():
+    net = ring()
+    net.poly_cost = net.poly_cost.iloc[:0]
+    pp.create_load(net, 2, 2, min_p_mw=1, max_p_mw=9, **NO_Q)
+    assert optimum(net)[0] == pytest.approx(runopp_cost(net), rel=1e-6)
+    assert read_case(net).warnings[0].startswith("no costs are given")
+    assert read_case(net, objective="losses").warnings == ()
+
+
+def test_controllable_elements_without_limits_are_named():
+    net = ring()
+    for table in ("sgen", "sgen", "load"):
+        add_unit(net, table)
+    net.sgen.loc[1, ["min_p_mw", "max_p_mw"]] = net.load.loc[1, "max_q_mvar"] = np.nan
+    assert [text.partition(", so")[0] for text in read_case(net).warnings[:2]] == [
+        "sgen 1: controllable, but without min_p_mw, max_p_mw",
+        "load 1: controllable, but without max_q_mvar",
+    ]
+
+
+def test_what_the_converter_blurs_is_named():
+    net = ring()
+    pp.create_switch(net, 7, pp.create_bus(net, 115), "b")
+    pp.create_shunt(net, 2, 1e15)
+    assert {"switch 0", "bus 2"} <= {text.partition(":")[0] for text in read_case(net).warnings}
 
 
 def test_costs_that_do_not_count_are_named():
