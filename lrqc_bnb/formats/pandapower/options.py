@@ -19,7 +19,7 @@ from lrqc_bnb.formats.pandapower.frames import (
 from lrqc_bnb.formats.pandapower.releases import CLIPPED_SGENS, Release
 from lrqc_bnb.support.errors import CaseError
 
-_OBEYED = {  # with runpp's defaults
+_OBEYED: dict[str, Any] = {  # with runpp's defaults
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
     "distributed_slack": False,

@@ -42,7 +42,7 @@ def installed() -> Release:
 def upgrade(net: Any, release: Release, label: str) -> list[str]:
     """Make the tables say to the installed release what they said to `release`. Returns remarks."""
     import pandas as pd
-    from pandapower import convert_format
+    from pandapower import __format_version__, convert_format
 
     saved = {name: table.copy() for name, table in net.items() if isinstance(table, pd.DataFrame)}
     for table in ("trafo", "trafo3w"):
@@ -50,7 +50,8 @@ def upgrade(net: Any, release: Release, label: str) -> list[str]:
         for tap in _taps(net[table]):
             for column in (f"{tap}_step_percent", f"{tap}_step_degree"):
                 net[table][column] = numbers(net[table], column)
-    if not installed() < release <= _LATEST_KNOWN:  # it would refuse tables that we can read
+    is_newer = min(release, release_of(net.format_version)) > release_of(__format_version__)
+    if not is_newer or release > _LATEST_KNOWN:  # it may refuse a newer format that we can read
         convert_format(net)
     for table, frame in saved.items():
         _undo_casts(net[table], frame, table)

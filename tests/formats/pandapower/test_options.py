@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 from lrqc_bnb import read_case
+from lrqc_bnb.formats.pandapower.releases import CLIPPED_SGENS, installed
 from lrqc_bnb.support.errors import CaseError
 from tests.formats.pandapower.nets import NO_Q, optimum, power_flow, ring, substation
 
@@ -27,7 +28,7 @@ def test_runpp_agrees(options):
     pp.create_switch(net, 1, 0, "l", closed=False)
     pp.create_switch(net, 1, 2, "b", z_ohm=5)
     pp.create_sgen(net, 1, 9, 9, min_p_mw=0, max_p_mw=3, min_q_mvar=0, max_q_mvar=2)
-    if tuple(map(int, pp.__version__.split(".")[:2])) < (3, 4):
+    if installed() < CLIPPED_SGENS:
         options = options | {"enforce_p_lims": False}  # runpp did not know it
     pp.set_user_pf_options(net, **options)
     cost = optimum(net)[0]

@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 from lrqc_bnb import Settings, read_case, solve
+from lrqc_bnb.formats.pandapower.releases import REVERSED_DC_LINES, installed
 from lrqc_bnb.support.errors import CaseError
 from tests.formats.pandapower.nets import (
     LIMITS,
@@ -221,6 +222,8 @@ def test_runpp_confirms_a_network_with_every_kind_of_element():
 
 @pytest.mark.parametrize(("setting", "ends"), [(5, (5, 7)), (-5, (7, 5))])
 def test_a_dc_line_sends_in_the_direction_of_its_setting(setting, ends):
+    if setting < 0 and installed() < REVERSED_DC_LINES:
+        pytest.skip("this pandapower sends in one direction only")
     net = ring()
     net.line["max_loading_percent"] = 22
     limits = {
