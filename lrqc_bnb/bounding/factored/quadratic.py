@@ -1,4 +1,4 @@
-"""A program whose rows are quadratic, and the callbacks through which Ipopt solves it."""
+"""A program whose rows are quadratic, with the callbacks that the barrier methods ask for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -74,6 +74,12 @@ class QuadraticProblem:
         """multipliers @ the Jacobian."""
         row, column = self._places
         return np.bincount(column, multipliers[row] * self.jacobian(x), len(x)).astype(float)
+
+    def second_order(self, step: Floats) -> tuple[Floats, Floats]:
+        """What a step adds to the rows beyond their slopes, and what it adds to the Jacobian."""
+        rows = self._rows
+        products = step[rows.left] * step[rows.right]
+        return rows.products @ products, self._slopes @ np.append(step, 0)
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._rows.left, self._rows.right

@@ -1,4 +1,4 @@
-"""The PSD constraint in factored form: W = V V^H, where V has a few columns, solved by Ipopt.
+"""The PSD constraint in factored form: W = V V^H, where V has a few columns.
 
 The program is not convex, but only its multipliers are used, and any multipliers give a bound.
 """
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.bounding.factored.iterate import Iterate
+from lrqc_bnb.conic.newton import PUSH, Newton
 from lrqc_bnb.bounding.factored.quadratic import QuadraticProblem
 from lrqc_bnb.bounding.factored.restating import Restated
 from lrqc_bnb.conic import ipopt
@@ -20,28 +21,8 @@ from lrqc_bnb.support.arrays import Floats, Ints
 # Each current of the further columns is pulled outward by this many times the barrier. That does
 # for W what the barrier does for a row: no column dies out, and none can turn freely.
 _PULL = 10.0
-# A warm start keeps each slack this share of the barrier from its limit. A row that has no
-# multiplier yet gets at most this many times the barrier.
-_PUSH, _NEW_MULTIPLIER = 0.1, 100.0
-_OPTIONS: ipopt.Options = {
-    # Rows and variables come scaled, and `tol` alone says when to end.
-    "nlp_scaling_method": "none",
-    "dual_inf_tol": 1e3,
-    "compl_inf_tol": 1e3,
-    "constr_viol_tol": 1.0,
-    "acceptable_iter": 0,
-    # Together these save a fifth of each iteration.
-    "fast_step_computation": "yes",
-    "mumps_pivot_order": 0,  # AMD
-    # Gentler changes of the regularisation save factorisations.
-    "perturb_inc_fact": 3.0,
-    "perturb_dec_fact": 0.5,
-    "bound_push": 1e-3,
-    "bound_frac": 1e-3,
-    "bound_mult_init_method": "mu-based",
-    "warm_start_mult_bound_push": 1e-12,
-    "warm_start_mult_init_max": 1e12,
-}
+# In a warm start, a row that has no multiplier yet gets at most this many times the barrier.
+_NEW_MULTIPLIER = 100.0
 
 
 class Factored:
@@ -77,6 +58,7 @@ class Factored:
         self._reference = int(forms.core[np.argmax(forms.stiffness)])
         fixed = 2 * like.rank * self._reference + np.arange(1, 2 * like.rank)
         problem.lo[fixed] = problem.hi[fixed] = 0
+        self._newton = Newton(problem)
 
     def minimise(
         self,
@@ -91,23 +73,16 @@ class Factored:
         """Follow the central path from the first barrier to the second. A barrier is what each
         inequality's multiplier times its slack comes to, in units."""
         (first, last), problem = barriers, self._problem
-        options = {
-            **_OPTIONS,
-            # The line search stalls on these curved rows, and a bad step costs only a weaker bound.
-            "accept_every_trial_step": "no" if careful else "yes",
-            "mu_init": first,
-            "mu_target": last,
-            "tol": last,
-            "max_iter": iterations,
-            "warm_start_bound_push": _PUSH * first,
-            "warm_start_slack_bound_push": _PUSH * first,
-        }
         with np.errstate(all="ignore"):
             x = self._vector(start)
             self._set_cost(cost, last * self._pull(x))
             problem.go_on, problem.iterations = lambda: not stop(), 0
             warm = None if start.z is None else self._multipliers(start, cost, x, first)
-            return self._iterate(ipopt.run(problem, x, options, warm), start, cost)
+            if careful:
+                found = ipopt.run(problem, x, _ipopt_options(barriers, iterations), warm)
+            else:
+                found = self._newton.run(x, warm, barriers, iterations)
+            return self._iterate(found, start, cost)
 
     def _set_cost(self, cost: Floats, pull: Floats) -> None:
         forms, restated, lifted = self._forms, self._as, cost[self._forms.columns]
@@ -185,3 +160,19 @@ def _centred(signed: Floats, value: Floats, lo: Floats, hi: Floats, barrier: flo
         np.maximum(part, barrier / np.maximum(slack, 1 / _NEW_MULTIPLIER)) * (slack < np.inf)
         for part, slack in ((signed, value - lo), (-signed, hi - value))
     ]
+
+
+def _ipopt_options(barriers: tuple[float, float], iterations: int) -> ipopt.Options:
+    """The same barriers and the same end as Newton's, with pivoting and a line search."""
+    first, last = barriers
+    return {
+        **{"mu_init": first, "mu_target": last, "max_iter": iterations},
+        # Rows and variables come scaled, and `tol` alone says when to end.
+        **{"nlp_scaling_method": "none", "tol": last, "acceptable_iter": 0},
+        **{"dual_inf_tol": 1e3, "compl_inf_tol": 1e3, "constr_viol_tol": 1.0},
+        **{"fast_step_computation": "yes", "mumps_pivot_order": 0},  # AMD
+        **{"perturb_inc_fact": 3.0, "perturb_dec_fact": 0.5},
+        **{"bound_push": PUSH, "bound_frac": PUSH, "bound_mult_init_method": "mu-based"},
+        **{"warm_start_bound_push": first / 10, "warm_start_slack_bound_push": first / 10},
+        **{"warm_start_mult_bound_push": 1e-12, "warm_start_mult_init_max": 1e12},
+    }
