@@ -32,6 +32,7 @@ def solve(
     checkpoint: StrPath | None = None,
     checkpoint_interval: float = 30.0,
     resume: StrPath | None = None,
+    cause: bool = True,
     _last_words: Callable[[Result], int] | None = None,
 ) -> Result:
     """Find the cheapest operating point, and prove a bound on every other.
@@ -42,7 +43,7 @@ def solve(
 
     `certificate` gets a proof of the bounds, for `verify`. `checkpoint` gets the state of the
     search: at the start, every `checkpoint_interval` seconds, and at the end. `resume` is such a
-    file to go on from.
+    file to go on from. Without `cause`, an infeasible case is not searched for limits to ease.
 
     If a file cannot be written or the cluster is lost, a warning is logged and the search goes on
     without it. At the end an InputError is raised, whose `result` is the Result.
@@ -61,7 +62,7 @@ def solve(
         if _last_words is not None:
             stack.enter_context(abort_calls(lambda: _aborted(search, archive, _last_words)))
         result = _run(search, archive, callback)
-    if result.status == "infeasible":
+    if result.status == "infeasible" and cause:
         result = _diagnosed(result, search._toolkit.interrupted)
     mishaps.raise_with(result)
     return result

@@ -1,7 +1,5 @@
 """Clarabel and HiGHS as sources of multipliers."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from lrqc_bnb.bounding.loop import Attempt, Source
@@ -11,6 +9,12 @@ from lrqc_bnb.relaxations.drops import InDrops
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Ints
 
+_TOLERANCE, _ROUGH_TOLERANCE, _ITERATIONS = 1e-8, 1e-5, 120
+# Clarabel is most accurate when the cost is about 1 for each this many buses.
+_BUSES_PER_UNIT_COST = 10
+# A factor on the cost, and whether to take care. A smaller cost has smaller multipliers, which
+# Clarabel's regularisation distorts less; that matters in very narrow boxes.
+_ATTEMPTS = ((1.0, False), (0.03, False), (1.0, True))
 # On a stiff network, losses are a millionth of the cost, and their prices must still stand out.
 _STIFF_COST, _STIFF_TOLERANCE, _STIFF_ITERATIONS = 300.0, 1e-10, 80
 
@@ -20,17 +24,20 @@ Part = tuple[Ints, Ints]
 
 def interior(
     program: ConicProgram,
-    units: Sequence[tuple[float, bool]],
-    tolerance: float,
-    iterations: int,
+    size: float,
+    buses: int,
     stop: Stop,
     part: Part | None = None,
+    *,
+    rough: bool = False,
 ) -> Source:
-    """An attempt for each of the `units`: the cost that counts as 1, and whether to take care."""
+    """Attempts with ever more care, or a single `rough` one. The cost is about `size`."""
+    tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
     rows, columns = part or (slice(None), slice(None))
     solved = program if part is None else program.part(*part)
-    for unit, careful in units:
-        solver = InteriorPoint(solved, tolerance, stop, iterations=iterations, careful=careful)
+    for shrink, careful in _ATTEMPTS[: 1 if rough else None]:
+        unit = size / max(1, buses / _BUSES_PER_UNIT_COST) / shrink
+        solver = InteriorPoint(solved, tolerance, stop, iterations=_ITERATIONS, careful=careful)
         found = solver.minimise(solved.cost / unit)
         x, z = program.lo.copy(), np.zeros(len(program.offset))
         x[columns], z[rows] = 0.0 if found.x is None else found.x, found.z * unit

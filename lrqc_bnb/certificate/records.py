@@ -18,7 +18,7 @@ from lrqc_bnb.support.files import StrPath
 
 Record = dict[str, Any]
 
-VERSIONS = {"certificate": 2, "checkpoint": 2}  # what is written; every earlier one is read
+VERSIONS = {"certificate": 3, "checkpoint": 3}  # what is written; every earlier one is read
 # What a fingerprint that differs can mean.
 OTHER_CASE = (
     "it was written for another case, or this case is now read otherwise "

@@ -141,8 +141,9 @@ class _Proof:
 
     def branch(self, record: Record) -> None:
         node = self._node(record)
-        coordinate, at = whole(record, "coordinate", len(node.box.lo)), number(record, "at")
-        require(node.box.lo[coordinate] <= at <= node.box.hi[coordinate], "it splits off the box")
+        lo, hi = node.box.extent()
+        coordinate, at = whole(record, "coordinate", len(lo)), number(record, "at")
+        require(lo[coordinate] <= at <= hi[coordinate], "it splits off the box")
         tree = self._tree(record)
         self._stem = self._stem if self._stem.open else tree.copy()
         del tree.open[record["node"]]

@@ -23,11 +23,15 @@ def progress_line(event: Event, seconds: float, width: int = _COLUMNS) -> str:
         line = (
             f"{clock} s  U {upper_text(event.upper_bound, digits)}  "
             f"L {lower_text(event.lower_bound, digits)}  gap {gap}  "
-            f"nodes {_count(event.nodes)}+{_count(event.open_nodes)}  {event.phase}"
+            f"nodes {_count(event.nodes)}+{_count(event.open_nodes)}  {_doing(event)}"
         )
         if len(line) <= width:
             break
     return line[:width]
+
+
+def _doing(event: Event) -> str:
+    return (event.move or event.phase).replace("_", " ")
 
 
 def _count(number: int) -> str:

@@ -52,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start", metavar="FILE", help="assess and start from a solved case or a JSON result"
     )
     parser.add_argument("--resume", metavar="FILE", help="continue from a checkpoint")
+    parser.add_argument(
+        "--no-cause", action="store_true", help="if infeasible, do not look for limits to ease"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     add_settings_arguments(parser)
     outputs = parser.add_argument_group("what to write")
@@ -95,6 +98,7 @@ def run(args: argparse.Namespace) -> int:
                 checkpoint=args.checkpoint,
                 checkpoint_interval=args.checkpoint_interval,
                 resume=args.resume,
+                cause=not args.no_cause,
                 _last_words=conclude,
             )
         except InputError as error:

@@ -12,6 +12,7 @@ from scipy import sparse
 from lrqc_bnb.conic.duality import Solution
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.work import spend
 
 Stop = Callable[[], bool]
 
@@ -114,6 +115,8 @@ class InteriorPoint:
         self._cones = [*_cones(program), clarabel.NonnegativeConeT(2 * len(bounded))]
         self._settings = _settings(program, tolerance, iterations, careful)
         self._stop, self._solver = stop, None
+        dense = sum(b.count * b.size**3 for b, _ in program.spans if b.cone is Cone.HERMITIAN)
+        self._work = 20 + 0.12 * self._matrix.nnz + dense / 50  # of an iteration
 
     def minimise(self, cost: Floats) -> Solution:
         x = self._origin.copy()
@@ -124,6 +127,7 @@ class InteriorPoint:
         except BaseException:  # a panic in Clarabel is no Exception, and proves nothing
             self._solver = None
             return Solution(None, np.zeros(self._rows), False, 0)
+        spend((result.iterations + 3) * self._work)
         x[self._free] += result.x
         z = np.array(result.z[: self._height])
         z = z if self._to_real is None else z @ self._to_real

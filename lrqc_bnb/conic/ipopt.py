@@ -12,6 +12,7 @@ import cyipopt
 import numpy as np
 
 from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.work import spend
 
 Options = Mapping[str, str | int | float]
 
@@ -94,9 +95,12 @@ class _Guarded:
 
     def __init__(self, problem: Problem) -> None:
         self.errors: list[BaseException] = []
+        work = 500 + 2.5 * (len(problem.lo) + len(problem.row_lo))  # of an iteration
         for name in ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate"):
             if callback := getattr(problem, name, None):
                 setattr(self, name, _guard(callback, self.errors, stops=name == "intermediate"))
+        if hessian := getattr(self, "hessian", None):
+            self.hessian = lambda *arguments: spend(work) or hessian(*arguments)
         # These are asked for now, as Ipopt would go on with an unfilled structure.
         for name in ("jacobianstructure", "hessianstructure"):
             if callback := getattr(problem, name, None):

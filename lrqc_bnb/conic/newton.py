@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.conic.kkt import Kkt
 from lrqc_bnb.conic.ipopt import Multipliers, Outcome
+from lrqc_bnb.conic.kkt import Kkt
 from lrqc_bnb.support.arrays import Floats, summed
 
 # A start stays inside each limit by this share of the limit and of its range.
 PUSH = 1e-3
+# A run whose steps have lately been shorter than this is stuck, as where there is no point.
+_JAMMED = 2e-3
 
 
 class _Step(NamedTuple):
@@ -53,6 +55,7 @@ class Newton:
         """From the first barrier to the second, in at `most` so many iterations."""
         problem, count, (barrier, last) = self._problem, self._count, barriers
         now, convexifier, converged = self._start(x, warm, barrier), _Convexifier(), False
+        pace = 1.0
         for iteration in range(most + 1):
             x = now.u[:count]
             slopes = problem.jacobian(x)
@@ -70,7 +73,9 @@ class Newton:
             curvature = np.bincount(self._at, now.z / now.room, len(now.u))
             if not any(self._factorise(curvature + each) for each in convexifier.attempts()):
                 break
-            now = self._stepped(now, gradient, unmet, barrier)
+            now, length = self._stepped(now, gradient, unmet, barrier)
+            if (pace := 0.7 * pace + 0.3 * length) < _JAMMED:
+                break
         limits = np.zeros((2, len(now.u)))
         limits[(self._sign < 0).astype(int), self._at] = now.z
         return Outcome(now.u[:count], Multipliers(now.y, *limits[:, :count]), converged)
@@ -129,7 +134,9 @@ class Newton:
         room = self._sign * u[self._at]
         return _Step(u, y, room, (goal - now.z * room) / now.room - now.z)
 
-    def _stepped(self, now: _Step, gradient: Floats, unmet: Floats, barrier: float) -> _Step:
+    def _stepped(
+        self, now: _Step, gradient: Floats, unmet: Floats, barrier: float
+    ) -> tuple[_Step, float]:
         problem, count, share = self._problem, self._count, max(0.99, 1 - barrier)
 
         def lengths(step: _Step) -> tuple[float, float]:
@@ -150,7 +157,7 @@ class Newton:
             step, (primal, dual) = corrected, further
         room = now.room + primal * step.room
         z = np.clip(now.z + dual * step.z, 1e-10 * barrier / room, 1e10 * barrier / room)
-        return _Step(now.u + primal * step.u, now.y + primal * step.y, room, z)
+        return _Step(now.u + primal * step.u, now.y + primal * step.y, room, z), primal
 
 
 def _off_centre(now: _Step, barrier: float) -> float:

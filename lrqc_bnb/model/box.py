@@ -21,7 +21,7 @@ class Box:
 
     Last come the `outputs` that have a cost curve, in the order of `Costs.curves`.
 
-    Tightening also narrows the limits of all outputs [pg, qg], which are no coordinates.
+    The limits of all outputs [pg, qg] are tightened and split too, but are no coordinates.
     """
 
     lo: Floats
@@ -116,7 +116,11 @@ class Box:
         return self.with_bounds(np.fmax(self.lo, lo), np.fmin(self.hi, hi))
 
     def split(self, coordinate: int, at: float) -> tuple["Box", "Box"]:
-        """The parts below and above `at`."""
+        """The parts below and above `at`. Any place in `extent` can be split."""
+        if coordinate >= len(self.lo):
+            (least, most), (lo, hi) = self.extent(), self.extent()
+            lo[coordinate] = hi[coordinate] = at
+            return self.with_extent(least, hi), self.with_extent(lo, most)
         lo, hi = self.lo.copy(), self.hi.copy()
         lo[coordinate] = hi[coordinate] = at
         return self.with_bounds(self.lo, hi), self.with_bounds(lo, self.hi)

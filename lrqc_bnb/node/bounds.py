@@ -1,59 +1,127 @@
-"""Bounding one node, in the form that suits it."""
+"""The moves that bound a node's box, each in one form."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from lrqc_bnb.bounding.factored.iterate import Iterate
-from lrqc_bnb.gaps import cutoff
+import numpy as np
+
+from lrqc_bnb.bounding.factored.iterate import Iterate, Packed
+from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.model import OperatingPoint
-from lrqc_bnb.node.factoring import Factoring
-from lrqc_bnb.node.points import Points
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.moves import Bench, Move, Need
+from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
+from lrqc_bnb.node.tasks import CLIQUES, CONIC, FACTORED
 from lrqc_bnb.node.toolkit import Toolkit
-from lrqc_bnb.node.waves import Stage, Waves
 from lrqc_bnb.primal import flat_start
-from lrqc_bnb.workers.pools import Workers
+from lrqc_bnb.steps import Bounded, Wave
+from lrqc_bnb.tightening.blame import blame
+from lrqc_bnb.tree import features
+
+# The appeal of a form that is second best in the situation, and of a last resort.
+UNLIKELY, LAST_RESORT = 0.1, 0.01
 
 
-class Bounds:
-    def __init__(self, toolkit: Toolkit, workers: Workers, waves: Waves, points: Points) -> None:
-        self._toolkit, self._waves, self._points = toolkit, waves, points
-        self.factoring = Factoring(toolkit, workers, waves)
-        self.goal = math.inf  # of a trial
+class Bound(Move):
+    phase, hope = "bound", 1.0
 
-    @property
-    def cutoff(self) -> float:
-        return min(self.goal, cutoff(self._points.upper, self._toolkit.settings.gap))
+    def __init__(self, toolkit: Toolkit, form: str) -> None:
+        super().__init__(toolkit)
+        recipe, self.form, self.name = toolkit.recipe, form, f"bound_{form}"
+        # Whether it holds the PSD constraint, if the relaxation has one.
+        self.is_full = form != CONIC or not (recipe.factored or recipe.cliques)
+        is_unwanted = form == CLIQUES and toolkit.settings.psd_form == "factored"
+        self.is_wanted = self.is_full and not is_unwanted
 
-    @property
-    def gap(self) -> float:
-        return self.cutoff - self._waves.node.bound
+    def need(self, state: Situation) -> Need:
+        is_of_use = self.is_full or state.anchor is None
+        return Need(
+            is_of_use and not state.settled and self.name not in state.bounded and Need.MUST
+        )
 
-    @property
-    def is_factored(self) -> bool:
-        """Without an incumbent there may be no point at all, which only Clarabel can show."""
-        toolkit, waves = self._toolkit, self._waves
-        at_root = waves.node.parent is None and self.goal == math.inf
-        suits = toolkit.factors_throughout or (toolkit.recipe.factored and at_root)
-        tried = not toolkit.recipe.cliques and waves.anchor is not None
-        return suits and (self._points.incumbent is not None or tried)
+    def appeal(self, state: Situation) -> float:
+        """Without an incumbent there may be no point at all, which only a conic solver can show.
+        A weak bound is better than none, if it comes much sooner."""
+        if self.is_wanted:
+            return UNLIKELY if self.form == FACTORED and state.incumbent is None else 1.0
+        if self.is_full or state.node.bound > -math.inf:
+            return LAST_RESORT**2
+        return 1.0 if state.incumbent is None else UNLIKELY
 
-    def best(self) -> Iterator[Stage]:
-        """In factored form if that is the choice; by Clarabel otherwise, and where that fails."""
-        if self.is_factored:
-            factoring, warm = self.factoring, self.factoring.warm
-            # These voltages fit together, as relaxed ones seldom do, even if outside the box.
-            cold = self._points.incumbent or flat_start(self._toolkit.network)
-            starts: list[Iterate | OperatingPoint] = [warm or cold]
-            # Below the root, cliques are the better second attempt; LRQC alone is far weaker.
-            if warm and (self._waves.node.parent is None or not self._toolkit.recipe.cliques):
-                starts.append(cold)
-            for start in starts:
-                yield Stage("bound", factoring.bound(self.cutoff, start))
-                if factoring.converged:
-                    break
-            if factoring.factor is not None:
-                return
-        yield self.conic()
+    def work(self, state: Situation) -> float:
+        network = self.toolkit.network
+        if self.form == FACTORED:
+            return 40e3 + 700 * len(network.buses)
+        return 3e3 + 800 * len(network.pairs) + (self.form == CLIQUES) * self.toolkit.clique_work
 
-    def conic(self, cliques: bool = True) -> Stage:
-        return Stage("bound", self._waves.run(self.cutoff, bound=True, cliques=cliques))
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        stage = self.once(bench, state)
+        yield stage._replace(worth=float(stage.state.settled or not self.is_full))
+
+    def once(self, bench: Bench, state: Situation, *, as_anchor: bool = False) -> Stage:
+        """Propagate, and bound. A result that is of no use leaves the anchor as it is."""
+        state, steps = state.propagated(self.toolkit.network)
+        state, node = replace(state, bounded=state.bounded | {self.name}), state.node
+        if node.box.is_empty:
+            return Stage(state, self.phase, Deduced(steps))
+        start = self._start(state) if self.form == FACTORED else None
+        task = tasks.BoundTask(self.form, node.box, node.bound, state.cutoff, start)
+        (solved,) = bench.map([(tasks.bound, task)])
+        if solved is None or solved.value == -math.inf:
+            return Stage(state, self.phase, Deduced(steps, solves=1))
+        gap = state.cutoff - max(node.bound, solved.value)
+        is_sharp = solved.converged or solved.loss < gap / 2 < math.inf
+        settles = self.is_full and is_sharp and node.bound - solved.value < gap / 2
+        is_first = state.anchor is None and self.form != FACTORED
+        if settles or is_first or solved.value > node.bound or (as_anchor and is_sharp):
+            state = self._anchored(replace(state, settled=state.settled or settles), solved)
+            steps.append(Wave((), Bounded(solved.value, solved.z, solved.squares)))
+        return Stage(state, self.phase, Deduced(steps, solves=1))
+
+    def _start(self, state: Situation) -> Iterate | OperatingPoint:
+        """The latest point in factored form: the node's own, or else its parent's."""
+        if state.anchor is not None and state.anchor.relaxed.factor is not None:
+            return state.anchor.relaxed.factor
+        return self._cold(state) if state.node._warm is None else state.node._warm.unpacked()
+
+    def _cold(self, state: Situation) -> OperatingPoint:
+        """These voltages fit together, as relaxed ones seldom do, even if outside the box."""
+        return state.incumbent or flat_start(self.toolkit.network)
+
+    def _anchored(self, state: Situation, solved: Relaxed) -> Situation:
+        relaxation, node, x, z = self.toolkit.relaxation, state.node, solved.x, solved.z
+        bound = max(node.bound, solved.value)
+        node = replace(node, bound=bound, estimate=max(bound, node.estimate))
+        state = replace(state, node=node, anchor=Solved(self.form, node.box, solved))
+        if x is None:
+            return replace(state, point=None, shares=None)
+        node = features.described(relaxation, node, x)
+        assert node.relaxed is not None
+        point = np.r_[node.relaxed, x[relaxation.variables.output]]
+        if state.is_closed or self.toolkit.stop():
+            return replace(state, node=node, point=point, shares=None)
+        errors = features.pair_errors(relaxation.network, node, z)
+        found = blame(relaxation, node.box, point, x, z, errors)
+        shares = found.shares(state.gap)
+        if solved.factor is not None:
+            if state.gap < math.inf:
+                node = features.weighed(relaxation, node, x, z, found, state.gap)
+            if not self.toolkit.settings.isolated:  # the cache could not give it back
+                node = replace(node, _warm=Packed(solved.factor))
+        return replace(state, node=node, point=point, shares=shares)
+
+
+class Afresh(Bound):
+    """The factored form from the incumbent, where it has failed from an earlier solution."""
+
+    def __init__(self, toolkit: Toolkit, form: str) -> None:
+        super().__init__(toolkit, form)
+        self._first, self.name = self.name, "bound_afresh"
+
+    def need(self, state: Situation) -> Need:
+        was_warm = state.node.parent is not None or bool(state.rankings) or not state.is_root
+        return super().need(state) if was_warm and self._first in state.bounded else Need.NONE
+
+    def _start(self, state: Situation) -> OperatingPoint:
+        return self._cold(state)

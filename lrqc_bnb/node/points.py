@@ -1,88 +1,118 @@
-"""Looking for better points while a node is processed."""
+"""The moves that look for better points."""
 
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.node import tasks
 from lrqc_bnb.node.incumbent import better, is_no_dearer
-from lrqc_bnb.node.toolkit import Toolkit
-from lrqc_bnb.node.waves import Deduced, Stage, Waves
-from lrqc_bnb.primal import random_start, start_from_coordinates
-from lrqc_bnb.primal.polishing import Polished
-from lrqc_bnb.workers.pools import Task, Workers
+from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
+from lrqc_bnb.node.state import Situation, Stage
+from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
 
-# Of Ipopt, without and with an incumbent. A start that needs more than the latter seldom succeeds.
-_ITERATIONS, _FURTHER_ITERATIONS = 300, 80
+# A start that needs more iterations than the first seldom succeeds. The second is for the starts
+# that are the best hope of any point at all.
+_ITERATIONS, _MOST_ITERATIONS = 80, 300
+# Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
+_NEARLY_FEASIBLE = 1e-3
 
 
-class Points:
-    """Holds the incumbent as the node knows it, and the root's budget of local solves."""
+class _Local(Move):
+    name, phase, hope = "local", "local", 0.05
 
-    def __init__(
-        self, toolkit: Toolkit, workers: Workers, waves: Waves, incumbent: Polished | None
-    ) -> None:
-        self._toolkit, self._workers, self._waves = toolkit, workers, waves
-        self._network, settings = toolkit.network, toolkit.settings
-        self._rng = np.random.default_rng([settings.seed, waves.node.id])
-        self.incumbent = incumbent
-        self.starts_left = settings.starts if waves.node.parent is None else 0
+    def work(self, state: Situation) -> float:
+        return 20e3 + 600 * len(self.toolkit.network.buses)
 
-    @property
-    def upper(self) -> float:
-        return math.inf if self.incumbent is None else self.incumbent.ceiling
+    def _relaxed_start(self, state: Situation) -> OperatingPoint:
+        assert state.point is not None
+        coordinates, outputs = np.split(state.point, [len(state.node.box.lo)])
+        return start_from_coordinates(self.toolkit.network, coordinates, outputs)
 
-    def relaxed_start(self) -> list[OperatingPoint]:
-        """The anchor's point, if there is one."""
-        if (relaxed := self._waves.relaxed) is None:
-            return []
-        coordinates, outputs = np.split(relaxed, [len(self._waves.node.box.lo)])
-        return [start_from_coordinates(self._network, coordinates, outputs)]
+    def _ended(self, state: Situation, points: Sequence[OperatingPoint | None]) -> Stage:
+        best = state.incumbent
+        for point in points:
+            best = better(self.toolkit.network, point, best) or best
+        if best is state.incumbent:
+            return Stage(state, self.phase, worth=0.0)
+        after = replace(state, incumbent=best)
+        if state.incumbent is None:  # a bound that knew no cutoff may be rougher than is now needed
+            after = replace(after, settled=False, bounded=state.bounded - {"bound_factored"})
+        return Stage(after, self.phase, worth=worth_of(after.gain_over(state)), point=best)
 
-    def from_starts(self, starts: list[OperatingPoint]) -> Iterator[Stage]:
-        """Spend some of the root's local solves."""
-        if work := self._descents(self._granted(starts)):
-            yield Stage("local", Deduced(), self._best(self._workers.map(work)))
 
-    def from_random(self, count: int) -> Iterator[Stage]:
-        return self.from_starts([random_start(self._network, self._rng) for _ in range(count)])
+class LocalAtRoot(_Local):
+    """Spends `Settings.starts`. A failure must not hold back a proof that there is no point, so
+    the first try is a quick one, and then local solves take turns with the bounds."""
 
-    def beside_first_bound(self, starts: list[OperatingPoint], cutoff: float) -> Stage:
-        """The first local solves of a large network, and LRQC on another core."""
-        deduced, points = self._waves.first_bound(cutoff, self._descents(self._granted(starts)))
-        return Stage("bound", deduced, self._best(points))
+    def need(self, state: Situation) -> Need:
+        if not state.is_root or len(state.started) >= self.toolkit.settings.starts:
+            return Need.NONE
+        if not state.started:
+            return Need.FIRST
+        is_ripe = state.settled and state.point is not None and "relaxed" not in state.started
+        return Need.MUST if state.incumbent is None or is_ripe else Need.MAYBE
 
-    def within_box(self) -> Stage:
-        """From the relaxed point. Free of the box the cost may then fall further, and the point
-        gets its prices."""
-        settings, box = self._toolkit.settings, self._waves.node.box
-        points = self._workers.map(self._descents(self.relaxed_start(), box))
+    def _kinds(self, state: Situation) -> list[str]:
+        if not state.started:
+            return ["hint"] * (state.hint is not None) + ["quick"]
+        kinds = ["relaxed"] * (state.point is not None)
+        if state.incumbent is None:
+            kinds += ["flat"] * self.toolkit.local_solver.leads + ["stored"]
+        return [*(kind for kind in kinds if kind not in state.started), "random", "random"][:2]
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        settings, work = self.toolkit.settings, []
+        for kind in self._kinds(state)[: settings.starts - len(state.started)]:
+            is_best_hope = state.incumbent is None and kind != "random"
+            most = _MOST_ITERATIONS if is_best_hope else _ITERATIONS
+            # With an incumbent in hand, a start that defeats the quick method is not worth more.
+            quick = kind == "quick" or (kind == "random" and state.incumbent is not None)
+            task = tasks.Descent(self._start(kind, state), most, quick=quick)
+            work.append((tasks.improve, (task, state.incumbent)))
+            state = replace(state, started=(*state.started, kind))
+        yield self._ended(state, bench.map(work))
+
+    def _start(self, kind: str, state: Situation) -> OperatingPoint:
+        network, seed = self.toolkit.network, self.toolkit.settings.seed
+        if kind == "random":
+            return random_start(network, np.random.default_rng([seed, len(state.started)]))
+        if kind == "relaxed":
+            return self._relaxed_start(state)
+        if kind == "hint" and state.hint is not None:
+            return state.hint
+        return stored_start(network) if kind == "stored" else flat_start(network)
+
+
+class LocalBelow(_Local):
+    """From the relaxed point within the box, at one node in `Settings.local_every`. Free of the box
+    the cost may then fall further, and the point gets its prices."""
+
+    def need(self, state: Situation) -> Need:
+        node, settings = state.node, self.toolkit.settings
+        if node.parent is None or state.started or state.point is None or state.rankings:
+            return Need.NONE
+        near = node.violations is not None and node.violations.max() < _NEARLY_FEASIBLE
+        drawn = (node.id + settings.seed - 1) % settings.local_every == 0
+        lacking = state.incumbent is None and not settings.isolated
+        return Need.MUST if near or drawn or lacking else Need.NONE
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        settings, network = self.toolkit.settings, self.toolkit.network
+        state = replace(state, started=("relaxed",))
+
+        def descend(start: OperatingPoint, box: Box | None) -> OperatingPoint | None:
+            most = _MOST_ITERATIONS if box is None or state.incumbent is None else _ITERATIONS
+            task = tasks.Descent(start, most, box, quick=state.incumbent is not None)
+            return bench.map([(tasks.descend, task)])[0]
+
+        inside = descend(self._relaxed_start(state), state.node.box)
         if settings.isolated and settings.obbt == "off":
             # The node deduces nothing from it, and the search polishes only what it can use.
-            inside = next(filter(None, points), None)
-            free = inside and self._freed(inside)
-            is_better = inside and free and is_no_dearer(self._network, free, inside)
-            return Stage("local", Deduced(), free if is_better else inside)
-        found = self._best(points)
-        return Stage("local", Deduced(), found and (self._best([self._freed(found)]) or found))
-
-    def _granted(self, starts: list[OperatingPoint]) -> list[OperatingPoint]:
-        starts = starts[: self.starts_left]
-        self.starts_left -= len(starts)
-        return starts
-
-    def _descents(self, starts: list[OperatingPoint], box: Box | None = None) -> list[Task]:
-        most = _ITERATIONS if self.incumbent is None else _FURTHER_ITERATIONS
-        return [(tasks.descend, (start, box, most)) for start in starts]
-
-    def _freed(self, point: OperatingPoint) -> OperatingPoint | None:
-        return tasks.descend(self._toolkit, (point, None, _ITERATIONS))
-
-    def _best(self, points: Sequence[OperatingPoint | None]) -> Polished | None:
-        """The new incumbent, if one of the points makes it."""
-        before = self.incumbent
-        for point in points:
-            self.incumbent = better(self._network, point, self.incumbent) or self.incumbent
-        return None if self.incumbent is before else self.incumbent
+            free = inside and descend(inside, None)
+            is_better = inside and free and is_no_dearer(network, free, inside)
+            yield Stage(state, self.phase, worth=0.0, point=free if is_better else inside)
+            return
+        found = better(network, inside, state.incumbent)
+        yield self._ended(state, [found, found and descend(found, None)])

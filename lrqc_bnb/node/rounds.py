@@ -1,120 +1,123 @@
-"""Tightening one node in rounds, each followed by a bound, while they pay better than branching."""
+"""The moves that tighten a node's box: a round of subproblems in one form, and then a bound."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from lrqc_bnb.node.bounds import Bounds
-from lrqc_bnb.node.points import Points
-from lrqc_bnb.node.toolkit import Toolkit
-from lrqc_bnb.node.waves import Stage, Waves
-from lrqc_bnb.tightening.ranking import Ranking, has_stalled, is_slow
-from lrqc_bnb.tightening.schedule import Effort, next_effort
-from lrqc_bnb.tree import features
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.bounds import LAST_RESORT, Bound
+from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
+from lrqc_bnb.node.state import Deduced, Situation, Stage
+from lrqc_bnb.node.tasks import FACTORED
+from lrqc_bnb.steps import Wave
+from lrqc_bnb.tightening.obbt import Reached, apply
+from lrqc_bnb.tightening.ranking import Job, Ranking
 
-# In factored form a round costs as much as ten nodes, so only one level in this many has any.
-_LEVELS_PER_ROUND = 12
-# Once those rounds stall, Clarabel's take over if its bound leaves at most this many times the gap.
-# They narrow pairs further, and hand back once they have cut the gap by this factor.
-_NEARLY_AS_STRONG, _BACK_TO_FACTORED = 1.5, 3.0
+# A *wave* is the jobs that share one set of envelopes. Fresher ones save rounds, but cost assembly
+# and idle workers. A round has at most so many waves, of at least so many jobs.
+_WAVES, _JOBS_PER_WAVE = 6, 6
+# Setting a solver up costs about a sixth of a solve, so a task takes up to this many jobs.
+_JOBS_PER_TASK = 4
 
 
-class Rounds:
-    """A round that stops paying may be due to a poor incumbent, so local solves follow it."""
+class Round(Move):
+    """It is worth the gap that it closes. As the bound may wait until many widths are narrow, it is
+    worth at least half of what the narrowed widths were blamed for."""
 
-    def __init__(self, toolkit: Toolkit, waves: Waves, points: Points, bounds: Bounds) -> None:
-        self._toolkit, self._waves, self._points, self._bounds = toolkit, waves, points, bounds
-        self._factoring, self._root = bounds.factoring, waves.node.parent is None
-        # Where the bus-current cuts have their full force, voltages and outputs alone often do.
-        only_buses = self._root and toolkit.recipe.stars and toolkit.is_small
-        self._effort = (
-            Effort(len(toolkit.network.pairs), only_buses=True) if only_buses else Effort()
+    phase, hope, is_exact = "tighten", 0.5, False
+
+    def __init__(self, bound: Bound) -> None:
+        super().__init__(bound.toolkit)
+        self._bound, self.name = bound, f"tighten_{bound.form}"
+
+    def need(self, state: Situation) -> Need:
+        """A light round is in the form that has just bounded the node."""
+        form = self._bound.form
+        if state.anchor is None or state.shares is None:
+            return Need.NONE
+        if form == FACTORED and state.cutoff == math.inf:  # its force follows from the gap
+            return Need.NONE
+        if self.toolkit.settings.obbt == "full":
+            return Need.MAYBE
+        is_due = form == state.anchor.form and not (state.rankings or self.is_exact)
+        return Need.MAYBE if is_due else Need.NONE
+
+    def appeal(self, state: Situation) -> float:
+        if self.toolkit.settings.obbt == "light":
+            return math.inf
+        return 1.0 if self._bound.is_wanted else LAST_RESORT
+
+    def work(self, state: Situation) -> float:
+        buses, bound = state.node.box.buses, self._bound.work(state)
+        budget = self._ranking(state).budget
+        if self._bound.form == FACTORED:
+            return bound + budget * (300 + 20e3 / min(buses, 128))
+        cliques = self.toolkit.clique_work if self._bound.form == tasks.CLIQUES else 0
+        return bound + budget / buses * (3 * bound if self.is_exact else bound - cliques)
+
+    def _ranking(self, state: Situation) -> Ranking:
+        return state.rankings.get(self.name) or Ranking.first(state.node.box)
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        before, form, ranking = state, self._bound.form, self._ranking(state)
+        state = replace(state, rankings={**state.rankings, self.name: ranking})
+        if state.anchor is None or state.anchor.form != form:
+            yield (stage := self._bound.once(bench, state, as_anchor=True))
+            state = stage.state
+        point, shares, box = state.point, state.shares, state.node.box
+        if state.anchor is None or state.anchor.form != form or point is None or shares is None:
+            yield Stage(state, self.phase, worth=0.0)
+            return
+        jobs, reached = ranking.jobs(box, point, shares), Reached.none(box)
+        size = 2 * math.ceil(max(_JOBS_PER_WAVE, len(jobs) / _WAVES) / 2)
+        for start in range(0, len(jobs), size):
+            stage, reached = self._wave(bench, state, jobs[start : start + size], reached)
+            yield stage
+            state = stage.state
+        stage = Stage(state, self.phase)
+        if not state.settled:
+            stage = self._bound.once(bench, state, as_anchor=True)
+        state, gain = stage.state, stage.state.gain_over(before)
+        ranking, lost = ranking.after(jobs, box, state.node.box, point, gain)
+        state = replace(state, rankings={**state.rankings, self.name: ranking})
+        yield stage._replace(state=state, worth=worth_of(max(gain, 0.5 * float(shares @ lost))))
+
+    def _wave(
+        self, bench: Bench, state: Situation, jobs: Sequence[Job], reached: Reached
+    ) -> tuple[Stage, Reached]:
+        """Propagate, and run the jobs side by side. Those on the whole network share a solver."""
+        state, steps = state.propagated(self.toolkit.network)
+        box, cutoff, anchor = state.node.box, state.cutoff, state.anchor
+        assert anchor is not None and state.point is not None
+        if box.is_empty:
+            return Stage(state, self.phase, Deduced(steps)), reached
+        jobs = [Job(left, job.size) for job in jobs if (left := reached.open(box, job.targets))]
+        whole = [target for job in jobs if job.size >= box.buses for target in job.targets]
+        count = min(len(whole), 2 * math.ceil(len(whole) / (4 * _JOBS_PER_TASK)))
+        jobs = [Job(whole[k::count], box.buses) for k in range(count)] + sorted(
+            (job for job in jobs if job.size < box.buses),
+            key=lambda job: -job.size * len(job.targets),
         )
+        work = [
+            tasks.TightenTask(job, box, anchor, state.point, cutoff, self.is_exact) for job in jobs
+        ]
+        results = [each for each in bench.map([(tasks.tighten, task) for task in work]) if each]
+        for result in results:
+            reached |= result.reached
+        solves = sum(result.solves for result in results)
+        if not (sweeps := tuple(result.sweep for result in results if result.sweep.bounds)):
+            return Stage(state, self.phase, Deduced(steps, solves=solves)), reached
+        state = replace(state.within(apply(box, sweeps)), settled=False, bounded=frozenset())
+        return Stage(
+            state, self.phase, Deduced([*steps, Wave(sweeps, None)], cutoff, solves)
+        ), reached
 
-    def run(self) -> Iterator[Stage]:
-        bounds, toolkit = self._bounds, self._toolkit
-        if toolkit.settings.obbt == "off":
-            return
-        if self._factoring.factor is None or bounds.cutoff == math.inf:
-            yield from self._conic()
-            return
-        yield from self._factored()
-        while self._may_turn_to_cliques:
-            gap = bounds.gap
-            yield from self._turn_to_cliques(gap)
-            if bounds.gap > gap / _BACK_TO_FACTORED:
-                return
-            yield from self._factored()
 
-    @property
-    def _may_turn_to_cliques(self) -> bool:
-        toolkit, settings = self._toolkit, self._toolkit.settings
-        cheap = bool(toolkit.recipe.cliques) and not toolkit.costly_cliques
-        return self._root and cheap and (settings.obbt, settings.psd_form) == ("full", "auto")
+class WholeCliques(Round):
+    """Its subproblems hold the cliques themselves, and not their slices."""
 
-    def _turn_to_cliques(self, gap: float) -> Iterator[Stage]:
-        """Ends with a bound in factored form, if that is to tighten or to branch next."""
-        bounds, throughout = self._bounds, self._toolkit.factors_throughout
-        yield bounds.conic()
-        solved = self._waves.anchor and self._waves.anchor.solved
-        if not throughout or (solved and bounds.cutoff - solved.value < _NEARLY_AS_STRONG * gap):
-            yield from self._conic(until=gap / _BACK_TO_FACTORED)
-        if throughout or bounds.gap <= gap / _BACK_TO_FACTORED:
-            yield from bounds.best()
+    is_exact = True
 
-    def _factored(self) -> Iterator[Stage]:
-        waves, factoring, bounds = self._waves, self._factoring, self._bounds
-        if waves.node.depth % _LEVELS_PER_ROUND:
-            return
-        ranking, gaps = Ranking(self._toolkit.relaxation, waves.node.box), [bounds.gap]
-        patient = self._root and self._toolkit.factors_throughout
-        while factoring.factor is not None:
-            anchor = waves.anchor
-            yield Stage("tighten", factoring.tighten(bounds.cutoff, ranking))
-            shrink = ranking.end(waves.node.box)
-            yield from bounds.best()
-            gaps.append(bounds.gap)
-            if waves.anchor is anchor or self._toolkit.settings.obbt == "light":
-                return
-            if is_slow(gaps):
-                yield from self._points.from_random(2)
-                if self._root and not patient and ranking.broaden(shrink):
-                    continue
-                if not patient or has_stalled(gaps, factoring.explained, shrink, ranking):
-                    return
-
-    def _conic(self, until: float = -math.inf) -> Iterator[Stage]:
-        """Rounds of growing effort, `until` the gap is so small."""
-        toolkit, waves, bounds = self._toolkit, self._waves, self._bounds
-        while waves.anchor is not None and waves.node.violations is not None:
-            before, last = waves.node.bound, self._effort
-            yield from self._conic_round(last)
-            shrink = waves.schedule.end(waves.node.box)
-            gain = (waves.node.bound - before) / (bounds.cutoff - before)
-            if toolkit.settings.obbt == "light" or bounds.gap <= until:
-                return
-            in_costs = features.costs_hold_gap(toolkit.relaxation, waves.node, bounds.cutoff)
-            widen = self._root and not in_costs
-            effort = next_effort(last, gain, shrink, toolkit.network, toolkit.recipe.cliques, widen)
-            if effort != last:
-                yield from self._points.from_random(2)
-            if effort is None:
-                return
-            self._effort = effort
-
-    def _conic_round(self, effort: Effort) -> Iterator[Stage]:
-        """Tighten the best pairs a wave at a time, on fresh envelopes, and bound the new box.
-
-        At the root, the next best pair keeps a second core busy beside the bound.
-        """
-        waves, bounds, node = self._waves, self._bounds, self._waves.node
-        assert node.violations is not None and node.relaxed is not None and waves.anchor
-        errors = features.pair_errors(self._toolkit.network, node, waves.anchor.z)
-        ranked = waves.schedule.begin(node.box, errors, effort.pairs + self._root)
-        if (relaxed := waves.relaxed) is not None:
-            waves.schedule.see(relaxed, relaxed)
-        main, spare = ranked[: effort.pairs], ranked[effort.pairs :]
-        for start in range(0, len(main), effort.wave):
-            yield Stage("tighten", waves.run(bounds.cutoff, main[start:][: effort.wave], effort))
-        if bounds.is_factored and (warm := self._factoring.warm):  # it has all the cuts
-            yield Stage("bound", self._factoring.bound(bounds.cutoff, warm))
-        yield Stage("bound", waves.run(bounds.cutoff, spare, effort, bound=True))
+    def __init__(self, bound: Bound) -> None:
+        super().__init__(bound)
+        self.name = "tighten_whole_cliques"

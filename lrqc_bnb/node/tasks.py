@@ -5,101 +5,156 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.bounding import convex, loop
-from lrqc_bnb.bounding.factored.iterate import Iterate, Packed
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.bounding.factored.path import central_path
 from lrqc_bnb.bounding.loop import Goal, Relaxed
-from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
 from lrqc_bnb.model.scaling import is_stiff
-from lrqc_bnb.node.toolkit import Toolkit
-from lrqc_bnb.steps import Sweep
-from lrqc_bnb.tightening.lagrangian import PushTask, run_pushes
+from lrqc_bnb.node.incumbent import better
+from lrqc_bnb.node.state import Solved
+from lrqc_bnb.node.toolkit import Toolkit, key_of
+from lrqc_bnb.primal.polishing import Polished
+from lrqc_bnb.support.arrays import Bools, Floats
+from lrqc_bnb.support.work import SECOND
+from lrqc_bnb.tightening.lagrangian import push_for, run_pushes
+from lrqc_bnb.tightening.neighbourhood import neighbourhood
 from lrqc_bnb.tightening.obbt import SweepResult, SweepTask, run_sweep
 from lrqc_bnb.tightening.propagation import propagate
+from lrqc_bnb.tightening.ranking import Job
+from lrqc_bnb.tightening.subproblem import Anchor
 
-_TOLERANCE = 1e-8
-_ITERATIONS = 120
+# The forms: the relaxation without its PSD constraint, with it on cliques, and with W = V V^H.
+CONIC, CLIQUES, FACTORED = "conic", "cliques", "factored"
+
 # A solve is repeated if its bound may fall short of the optimum by more than this share of the
 # cost, or this share of the gap that is left. The factored form gains accuracy cheaply.
 _CONIC_LOSS, _FACTORED_LOSS = (0.0035, 0.7), (0.002, 0.15)
-# On a large network the next bound is minutes away, so this one should be sharp.
-_LARGE_LOSS = 0.0002, 0.15
-# The first bound of a large network is wanted soon, and is soon replaced.
-_ROUGH_TOLERANCE = 1e-5
-# Clarabel is most accurate when the cost is about 1 for each this many buses.
-_BUSES_PER_UNIT_COST = 10
-# A factor on the cost, and whether to take care. A smaller cost has smaller multipliers, which
-# Clarabel's regularisation distorts less; that matters in very narrow boxes.
-_ATTEMPTS = ((1.0, False), (0.03, False), (1.0, True))
+# A subproblem in factored form holds the limits and cuts with less slack than this share.
+_NEAR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class BoundTask:
-    program: ConicProgram
+    form: str
+    box: Box
     known: float  # a bound that holds already
     cutoff: float
-    part: convex.Part | None = None  # what Clarabel solves, if not all
-    rough: bool = False
-    start: tuple[Box, Iterate] | None = None  # for the factored form, in place of Clarabel
+    start: Iterate | OperatingPoint | None = None  # for the factored form
 
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
-    program, size, stop = task.program, _scale(toolkit, task), toolkit.stop
-    if task.start is not None:
-        goal = Goal(
-            size, *(_LARGE_LOSS if toolkit.is_large else _FACTORED_LOSS), task.cutoff, task.known
-        )
-        source = central_path(program, toolkit.screen, *task.start, goal, stop)
+    program, start, stop = toolkit.program(task.box), task.start, toolkit.stop
+    size, recipe = _scale(toolkit, program, task), toolkit.recipe
+    if task.form == FACTORED:
+        if isinstance(start, OperatingPoint):
+            voltages = start.vm * np.exp(1j * start.va)
+            start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
+        assert start is not None
+        goal = Goal(size, *_FACTORED_LOSS, task.cutoff, task.known)
+        source = central_path(program, toolkit.screen, task.box, start, goal, stop)
         return loop.bound(program, source, goal, stop, toolkit.screen.forms)
-    unit = size / max(1, len(toolkit.network.buses) / _BUSES_PER_UNIT_COST)
-    units = [(unit / shrink, careful) for shrink, careful in _ATTEMPTS[: 1 if task.rough else None]]
-    tolerance = _ROUGH_TOLERANCE if task.rough else _TOLERANCE
+    # Beside a stronger form, the plain one is wanted soon and is soon replaced.
+    rough = task.form == CONIC and bool(recipe.factored or recipe.cliques)
 
     def attempts() -> loop.Source:
-        yield from convex.interior(program, units, tolerance, _ITERATIONS, stop, task.part)
-        if not task.rough and is_stiff(toolkit.network):
+        part, buses = _part(toolkit, program, task), len(toolkit.network.buses)
+        yield from convex.interior(program, size, buses, stop, part, rough=rough)
+        if not rough and is_stiff(toolkit.network):
             yield from convex.in_drops(toolkit.relaxation, program, size, stop)
 
     return loop.bound(program, attempts(), Goal(size, *_CONIC_LOSS, task.cutoff, task.known), stop)
 
 
-def _scale(toolkit: Toolkit, task: BoundTask) -> float:
+def _part(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> convex.Part | None:
+    """Costly cliques and the hull are solved apart: together they take twice as long."""
+    if task.form == CONIC and toolkit.recipe.cliques:
+        blocks = program.blocks
+        kept = np.repeat([b.cone is not Cone.HERMITIAN for b in blocks], [b.rows for b in blocks])
+        return np.flatnonzero(kept), np.arange(len(program.cost))
+    return toolkit.subproblems.without_hull(task.box) if toolkit.clique_work > SECOND else None
+
+
+def _scale(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> float:
     """About the size of the optimal cost without its constant."""
-    steepest = float(abs(task.program.cost).max(initial=0)) or 1.0
+    steepest = float(abs(program.cost).max(initial=0)) or 1.0
     for guess in (task.cutoff, task.known):
         if np.isfinite(guess):
-            return max(abs(guess - task.program.constant), 1e-4 * steepest)
+            return max(abs(guess - program.constant), 1e-4 * steepest)
     return steepest * max(abs(toolkit.network.buses.pd).sum() / 4, 0.1)
 
 
-def probe(toolkit: Toolkit, task: tuple[Box, float, float, Packed | None]) -> float:
-    """The bound of a box, given one that holds already, the cutoff, and any start for the factored
-    form. It enters no proof."""
-    box, known, cutoff, warm = task
-    box = propagate(toolkit.network, box)
+def probe(toolkit: Toolkit, task: BoundTask) -> float:
+    """The bound of a box after propagation. It enters no proof."""
+    box = propagate(toolkit.network, task.box)
     if box.is_empty:
         return np.inf
     if toolkit.stop():
-        return known
-    start = (box, warm.unpacked()) if warm and toolkit.factors_throughout else None
-    return bound(
-        toolkit, BoundTask(toolkit.relaxation.program(box), known, cutoff, start=start)
-    ).value
+        return task.known
+    return bound(toolkit, BoundTask(task.form, box, task.known, task.cutoff, task.start)).value
 
 
-def sweep(toolkit: Toolkit, task: SweepTask) -> SweepResult:
-    return run_sweep(task, toolkit.stop)
+@dataclass(frozen=True, eq=False)
+class TightenTask:
+    job: Job
+    box: Box
+    anchor: Solved
+    relaxed: Floats  # the anchor's point, in the terms of Box.extent
+    cutoff: float
+    exact: bool  # whether cliques stay whole
 
 
-def push(toolkit: Toolkit, task: PushTask) -> tuple[Sweep, int]:
-    return run_pushes(task, toolkit.stop)
-
-
-def descend(
-    toolkit: Toolkit, task: tuple[OperatingPoint, Box | None, int]
-) -> OperatingPoint | None:
-    """A checked point from a start, within a box if one is given, in so many iterations."""
-    start, box, iterations = task
+def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
+    """Some targets over the neighbourhood of the first, in the anchor's form."""
     if toolkit.stop():
         return None
-    return toolkit.local_solver.solve(start, box, max_iterations=iterations, stop=toolkit.stop)
+    relaxation, subproblems, box = toolkit.relaxation, toolkit.subproblems, task.box
+    (targets, size), (form, old, solved), stop = task.job, task.anchor, toolkit.stop
+    key, columns = (form, key_of(old), solved.value), relaxation.variables.of_extent
+    anchor = toolkit.latest(
+        "anchor", key, lambda: Anchor(toolkit.program(old), solved.x, solved.z, solved)
+    )
+    program = toolkit.program(box)
+    buses = subproblems.neighbourhood(subproblems.homes(columns[targets[0].coordinate]), size)
+    if form != FACTORED:
+        solver = toolkit.settings.obbt_solver  # HiGHS makes its own cuts from a clique
+        exact = form == CLIQUES and (task.exact or solver == "highs")
+        part = subproblems.cut(program, box, anchor, task.cutoff, buses, targets, exact)
+        return run_sweep(SweepTask(part, box, targets, columns, solver, toolkit.prove), stop)
+    screen, x = toolkit.screen, solved.x
+    assert x is not None
+
+    def near_rows() -> tuple[Floats, Bools]:
+        spans = screen.spans(program, box, x)
+        return spans, screen.room(program, x, spans) < _NEAR
+
+    (spans, rows), own = (
+        toolkit.latest("rows", (key, key_of(box)), near_rows),
+        screen.columns_within(buses),
+    )
+    within = np.flatnonzero(rows & subproblems.rows_within(own)), own
+    near = neighbourhood(program, screen.forms, within, spans, anchor, task.cutoff)
+    pushes = [push_for(relaxation, box, task.relaxed, target) for target in targets]
+    return run_pushes(near, pushes, box, toolkit.prove, stop)
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    start: OperatingPoint
+    iterations: int
+    box: Box | None = None
+    quick: bool = False  # see LocalSolver.solve
+
+
+def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
+    """A checked point."""
+    if toolkit.stop():
+        return None
+    return toolkit.local_solver.solve(
+        task.start, task.box, max_iterations=task.iterations, stop=toolkit.stop, quick=task.quick
+    )
+
+
+def improve(toolkit: Toolkit, task: tuple[Descent, Polished | None]) -> Polished | None:
+    """The point polished, if it beats the incumbent."""
+    return better(toolkit.network, descend(toolkit, task[0]), task[1])

@@ -2,36 +2,53 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lrqc_bnb.bounding.factored.screen import Screen
-from lrqc_bnb.model import Network
-from lrqc_bnb.model.scaling import is_stiff
+from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.model import Box, Network
 from lrqc_bnb.primal import LocalSolver
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.settings import Settings
+from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tightening.subproblem import Subproblems
 
-# Cliques whose work is above the first take over a second a solve. Up to the second they are faster
-# than the factored form, and up to the third they may grow to hold each bus's neighbours.
-_COSTLY, _CHEAP, _CHEAP_WITH_STARS = 2e6, 1.2e4, 5e4
-_SMALL, _LARGE = 40, 400  # buses
+T = TypeVar("T")
+
+# Above this many buses, cliques beside the factored form would only weigh down every program.
+_LARGE = 400
 
 
-def _work(cliques: Sequence[Clique]) -> int:
-    return sum(len(clique) ** 6 for clique in cliques)
+def clique_work(cliques: Sequence[Clique]) -> float:
+    """What they add to a solve."""
+    return sum(len(clique) ** 6 for clique in cliques) / 2
 
 
 def recipe_for(network: Network, settings: Settings) -> Recipe:
-    psd = settings.psd or settings.relaxation == "sdp"
-    factored, cliques, with_stars = _psd_form(network, settings) if psd else (False, [], False)
+    """The rows of every form that the settings allow."""
+    form, psd = settings.psd_form, settings.psd or settings.relaxation == "sdp"
+    currents = settings.cuts and settings.bus_cuts
+    chosen = form == "factored" or (form == "auto" and settings.obbt_solver == "conic")
+    factored = psd and currents and chosen and len(network.pairs) > 0
+    cliques, with_stars = list[Clique](), False
+    if psd and not (factored and len(network.buses) > _LARGE):
+        cliques = maximal_cliques(network)
+        # Cliques that hold each bus with its neighbours give the bus-current cuts their full force.
+        affordable = math.inf if form == "cliques" else SECOND / 40
+        if currents and len(network.pairs) and clique_work(cliques) <= affordable:
+            wider = maximal_cliques(network, stars(network))
+            if clique_work(wider) <= affordable:
+                cliques, with_stars = wider, True
+        cliques = capped(cliques, settings.max_clique)
     # Beside the PSD constraint, more than two segments buy little; alone, LRQC wants five.
-    segments = 2 if factored or 0 < _work(cliques) <= _COSTLY else 5
+    segments = 2 if factored or 0 < clique_work(cliques) <= SECOND else 5
     return Recipe(
         name=settings.relaxation,
         segments=settings.segments or segments,
@@ -39,31 +56,10 @@ def recipe_for(network: Network, settings: Settings) -> Recipe:
         rotation=settings.rotation,
         cuts=settings.cuts,
         cliques=cliques,
-        currents=settings.cuts and settings.bus_cuts,
+        currents=currents,
         stars=with_stars,
         factored=factored,
     )
-
-
-def _psd_form(network: Network, settings: Settings) -> tuple[bool, list[Clique], bool]:
-    """Whether to use the factored form, the cliques, and whether they hold the stars.
-
-    Beside that form, cliques stay for the boxes on which it fails, and to prove infeasibility.
-    Cliques that hold each bus with its neighbours give the bus-current cuts their full force.
-    """
-    form, buses = settings.psd_form, len(network.buses)
-    currents = settings.cuts and settings.bus_cuts and len(network.pairs) > 0
-    chosen = form == "factored" or (form == "auto" and settings.obbt_solver == "conic")
-    if currents and chosen and buses > _LARGE:
-        return True, [], False
-    cliques = maximal_cliques(network)
-    suits = form == "factored" or buses > _SMALL or _work(cliques) > _CHEAP or is_stiff(network)
-    factored = currents and chosen and suits
-    if currents and not factored and (form == "cliques" or buses <= _SMALL):
-        wider = maximal_cliques(network, stars(network))
-        if form == "cliques" or _work(wider) <= _CHEAP_WITH_STARS:
-            return False, capped(wider, settings.max_clique), True
-    return factored, capped(cliques, settings.max_clique), False
 
 
 class Toolkit:
@@ -86,25 +82,9 @@ class Toolkit:
     def stop(self) -> bool:
         return self.interrupted or time.time() >= self.deadline
 
-    @property
-    def is_small(self) -> bool:
-        return len(self.network.buses) <= _SMALL
-
-    @property
-    def is_large(self) -> bool:
-        """Whether the factored form takes seconds, so that other work should run beside it."""
-        return self.recipe.factored and len(self.network.buses) > _LARGE
-
     @cached_property
-    def factors_throughout(self) -> bool:
-        """On a small network the factored form serves the root alone, while its rounds pay well.
-        Clarabel's subproblems are then several times as fast, and sure to converge."""
-        small = self.is_small and not is_stiff(self.network)
-        return self.recipe.factored and (not small or self.settings.psd_form == "factored")
-
-    @cached_property
-    def costly_cliques(self) -> bool:
-        return _work(self.recipe.cliques) > _COSTLY
+    def clique_work(self) -> float:
+        return clique_work(self.recipe.cliques)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -121,3 +101,17 @@ class Toolkit:
     @cached_property
     def local_solver(self) -> LocalSolver:
         return LocalSolver(self.network)
+
+    def program(self, box: Box) -> ConicProgram:
+        return self.latest("program", key_of(box), lambda: self.relaxation.program(box))
+
+    def latest(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, kept until the key changes. The tasks of a wave share most things."""
+        kept = vars(self).get(f"_latest_{name}")
+        if kept is None or kept[0] != key:
+            vars(self)[f"_latest_{name}"] = kept = key, make()
+        return kept[1]
+
+
+def key_of(box: Box) -> bytes:
+    return np.concatenate(box.extent()).tobytes()

@@ -1,12 +1,14 @@
-"""Local solves with Ipopt."""
+"""Local solves. Ipopt ends each one; on a larger grid a quicker barrier method leads it there."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from lrqc_bnb.conic import ipopt
+from lrqc_bnb.conic.newton import Newton
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.model.scaling import Rebased
+from lrqc_bnb.primal.near import NearRows
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
 from lrqc_bnb.support.arrays import Floats
 
@@ -14,6 +16,14 @@ _OPTIONS: ipopt.Options = {
     "constr_viol_tol": 1e-9,
     "acceptable_constr_viol_tol": 1e-7,
     "barrier_tol_factor": 100.0,
+}
+# From this many buses, an iteration of Ipopt takes several times as long as one of Newton.
+_LED_FROM = 50
+# Newton's first and last barrier. Ipopt goes on from there, and must not move the point inward.
+_BARRIERS = 1.0, 1e-7
+_GOING_ON: ipopt.Options = {
+    **{"mu_init": 1e-8, "max_iter": 30, "warm_start_mult_bound_push": 1e-12},
+    **{"warm_start_bound_push": 1e-12, "warm_start_slack_bound_push": 1e-12},
 }
 
 
@@ -26,6 +36,7 @@ class LocalSolver:
         self._network = network = self._rebased.network
         self._model = PolarModel(network)
         self._root = root_box(network)
+        self.leads = len(network.buses) >= _LED_FROM
 
     def solve(
         self,
@@ -34,11 +45,13 @@ class LocalSolver:
         *,
         max_iterations: int = 300,
         stop: Callable[[], bool] | None = None,
+        quick: bool = False,
     ) -> OperatingPoint | None:
         """The point at which Ipopt ends, or None unless that point is feasible for the network.
 
         A box confines the search. `stop` is asked at each iteration whether to end early. The
-        point has prices only if the solve converged and had no box.
+        point has prices only if the solve converged and had no box. Where Newton leads and fails,
+        Ipopt sets out from the start itself, unless the solve is to be `quick`.
         """
         start, box = self._rebased.point(start), None if box is None else self._rebased.box(box)
         region = self._root if box is None else self._root.intersect(box.lo, box.hi)
@@ -47,9 +60,28 @@ class LocalSolver:
             if region.is_empty or not np.isfinite(x).all():
                 return None
             problem = PolarProblem(self._model, region, start.va, stop)
-            x, multipliers = run_ipopt(problem, x, max_iterations)
-        point = self._model.point(x, multipliers if box is None else None)
+            point = None
+            if self.leads and (led := _led(problem, x, max_iterations)) is not None:
+                point = self._checked(*led, priced=box is None)
+            if point is None and not (self.leads and quick):
+                point = self._checked(*run_ipopt(problem, x, max_iterations), priced=box is None)
+        return point
+
+    def _checked(self, x: Floats, rows: Floats | None, priced: bool) -> OperatingPoint | None:
+        point = self._model.point(x, rows if priced else None)
         return self._rebased.restored(point) if point.is_feasible(self._network) else None
+
+
+def _led(problem: PolarProblem, start: Floats, most: int) -> tuple[Floats, Floats | None] | None:
+    """As `run_ipopt`, from where Newton converges, and on the rows that are near their limits."""
+    x, warm, converged = Newton(problem).run(start, None, _BARRIERS, most)
+    if not converged:
+        return None
+    near = NearRows(problem, x)
+    found = ipopt.run(near, x, {**_OPTIONS, **_GOING_ON}, warm._replace(rows=warm.rows[near.kept]))
+    if not found.converged:
+        return None
+    return found.x.clip(problem.lo, problem.hi), near.of_all_rows(found.multipliers.rows)
 
 
 def run_ipopt(

@@ -35,7 +35,8 @@ from lrqc_bnb.tree.node import Branch, Node
 _RELAXATION = ("relaxation", "segments", "tangents", "rotation", "cuts", "psd", "max_clique")
 # A checkpoint may lack these, and then goes on with whatever they are set to.
 _LATER = ("bus_cuts", "psd_form")
-_NUMBERS = [f.name for f in fields(State) if f.name not in ("open", "root", "incumbent", "seconds")]
+_NUMBERS = [f.name for f in fields(State) if f.type in (int, float)]
+_SUMS = {"calls": 0, "seconds": 0.0, "gain": 0.0}
 # The number of whole saves, whether the run has ended, and the CRC-32 of those two.
 _TALLY = struct.Struct("<QII")
 # The file is written afresh once it is twice as large as its content needs, and this much more.
@@ -90,6 +91,7 @@ class Checkpoint:
             "settings": {name: getattr(settings, name) for name in _RELAXATION + _LATER},
             "state": {name: getattr(state, name) for name in _NUMBERS},
             "seconds": state.seconds,
+            "moves": state.moves,
             "incumbent": None if state.incumbent is None else vars(state.incumbent),
             "open": len(changed),
             "closed": closed,
@@ -150,6 +152,10 @@ def load(
             root=root,
             incumbent=_incumbent(head["incumbent"], network),
             seconds={phase: float(head["seconds"][phase]) for phase in State().seconds},
+            moves={
+                str(move): {key: type(one)(sums[key]) for key, one in _SUMS.items()}
+                for move, sums in head.get("moves", {}).items()
+            },
             **{name: type(getattr(State, name))(head["state"][name]) for name in _NUMBERS},
         )
         state.upper = math.inf if state.incumbent is None else state.incumbent.value
@@ -171,7 +177,9 @@ def _inherit(path: StrPath, settings: Settings, saved: Record) -> Settings:
 
 
 def _node_record(node: Node) -> Record:
-    record = {f.name: getattr(node, f.name) for f in fields(Node) if f.name != "_warm"}
+    record = {
+        f.name: getattr(node, f.name) for f in fields(Node) if f.name not in ("_warm", "outputs")
+    }
     branch = None if node.branch is None else asdict(node.branch)
     return {**record, "box": np.stack(node.box.extent()), "branch": branch}
 
@@ -185,6 +193,8 @@ def _node(record: Record, root: Box) -> Node:
         if record[name] is not None:
             record[name] = np.reshape(record[name], root.lo.shape)
     record["id"], record["bound"] = int(record["id"]), float(record["bound"])
+    records = record.get("_records", {}).items()  # before version 3 there are none
+    record["_records"] = {name: (float(a), float(b), float(c)) for name, (a, b, c) in records}
     branch = None if record["branch"] is None else Branch(**record["branch"])
     return Node(**{**record, "box": root.with_extent(*extent), "branch": branch})
 

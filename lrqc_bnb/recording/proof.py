@@ -14,7 +14,7 @@ import numpy as np
 
 from lrqc_bnb.certificate.deductions import MOST_BOUNDS
 from lrqc_bnb.certificate.records import Record, first_line, pack
-from lrqc_bnb.model import Network, root_box
+from lrqc_bnb.model import Network
 from lrqc_bnb.recording.trimming import LEADS, Entry, needed
 from lrqc_bnb.relaxations.cliques import Cliques
 from lrqc_bnb.relaxations.hull import ArcHull
@@ -107,12 +107,10 @@ class Proof:
 def layout_record(relaxation: Relaxation) -> Record:
     families = relaxation.families
     groups = [group for f in families if isinstance(f, Cliques) for group in f.groups]
-    with np.errstate(all="ignore"):  # the root box may be empty; only the names are wanted
-        blocks = relaxation.program(root_box(relaxation.network)).blocks
     return {
         "kind": "layout",
         "variables": list(relaxation.variables.named),
-        "rows": [block.name for block in blocks],
+        "rows": [block.name for block in relaxation.pattern.blocks],
         "segments": next((f.segments for f in families if isinstance(f, ArcHull)), 0),
         "square_unit": relaxation.generation.square_unit,
         "piece_unit": relaxation.generation.piece_unit,

@@ -1,12 +1,13 @@
 """A list of families, assembled into a conic program for any box."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from lrqc_bnb.conic.program import ConicProgram, stack
 from lrqc_bnb.envelopes.arc import cosine_range, sine_range
-from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity
+from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
 from lrqc_bnb.relaxations.cost_curves import CostCurves
 from lrqc_bnb.relaxations.family import Family, Region
 from lrqc_bnb.relaxations.generation import Generation
@@ -55,6 +56,19 @@ class Relaxation:
         blocks, constant = tuple(r.block for r in rows), self.network.costs.constant
         lo, hi = self._bounds(region)
         return ConicProgram(matrix, offset, blocks, self._cost, constant, lo, hi, self._enforced)
+
+    @cached_property
+    def pattern(self) -> ConicProgram:
+        """The root's program, for what is the same in every box: its blocks and their columns."""
+        with np.errstate(all="ignore"):  # the root box may be empty
+            return self.program(root_box(self.network))
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """The rows of each block, even if it has none."""
+        stops = np.cumsum([block.rows for block in self.pattern.blocks]).tolist()
+        pairs = zip(self.pattern.blocks, stops, strict=True)
+        return {block.name: slice(stop - block.rows, stop) for block, stop in pairs}
 
     def _bounds(self, region: Region) -> tuple[Floats, Floats]:
         v, box = self.variables, region.box

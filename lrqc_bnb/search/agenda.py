@@ -30,6 +30,10 @@ class Agenda:
         self._chosen: deque[int] = deque()
         self.seconds = 0.0  # spent in selectors
 
+    @property
+    def splits_outputs(self) -> bool:
+        return self._selector.splits_outputs
+
     def choose(self, identity: int) -> None:
         if identity not in self._books.state.open:
             raise InputError(f"node {identity!r} is not open")

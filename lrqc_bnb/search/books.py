@@ -9,7 +9,7 @@ from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.gaps import cutoff, relative_gap
 from lrqc_bnb.model import Network, OperatingPoint, root_box
 from lrqc_bnb.node.incumbent import better
-from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.state import Progress
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.search import splitting
@@ -74,19 +74,23 @@ class Books:
             state.root_cutoff = min(state.root_cutoff, deduced.floor)
         state.solves += deduced.solves
         state.seconds[progress.phase] += share * progress.seconds
+        state.tally(progress.move, share * progress.seconds, progress.gain)
         kind = "progress"
         if progress.point is not None:
             began = time.perf_counter()
             kind = "incumbent" if self.offer(progress.point) else kind
             state.seconds["local"] += time.perf_counter() - began
-        return self.event(kind, node, progress.phase, steps=deduced.steps)
+        return self.event(kind, node, progress.phase, steps=deduced.steps, move=progress.move)
 
     def apply_trial(self, progress: Progress, goal: float) -> Event:
         state = self.state
-        state.proven = max(state.proven, min(progress.node.bound, goal, state.root_cutoff))
-        state.solves += progress.deduced.solves
+        before, node, deduced = state.lower(), progress.node, progress.deduced
+        state.proven = max(state.proven, min(node.bound, goal, state.root_cutoff))
+        state.solves += deduced.solves
         state.seconds[progress.phase] += progress.seconds
-        return self.event("trial", progress.node, progress.phase, steps=progress.deduced.steps)
+        gain = (state.lower() - before) / max(self.cutoff - before, 1e-300)
+        state.tally("trial", progress.seconds, None if progress.gain is None else gain)
+        return self.event("trial", node, progress.phase, steps=deduced.steps, move=progress.move)
 
     def prune(self, node: Node) -> Event:
         """An empty box is infeasible only if no cutoff can have helped to empty it."""
@@ -99,11 +103,12 @@ class Books:
         self._cut.discard(node.id)
         return self.event("node", node, "search", fate=fate)
 
-    def branch(self, node: Node, split: Split, solves: int) -> Event:
-        """Replace a node by its children. Choosing the split took so many solves."""
+    def branch(self, node: Node, split: Split, solves: int, seconds: float = 0.0) -> Event:
+        """Replace a node by its children. Choosing the split took so many solves and seconds."""
         state = self.state
         ids = state.next_id(), state.next_id()
-        children = splitting.children(node, split, ids)
+        children = splitting.children(self._network, node, split, ids)
+        state.tally("split", seconds, 0.0)
         for child in children:
             state.put(child)
         del state.open[node.id]
@@ -148,6 +153,7 @@ class Books:
             nodes=state.nodes,
             seconds=seconds,
             phase_seconds=dict(state.seconds),
+            moves={name: dict(sums) for name, sums in state.moves.items()},
             solves=state.solves,
             root_bound=known(min(self.root.bound, state.root_cutoff, state.upper)),
             point=point,

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 import sqlite3
 import struct
 import time
@@ -15,8 +16,7 @@ import numpy as np
 
 from lrqc_bnb.certificate.records import pack, read_record
 from lrqc_bnb.model import Network, OperatingPoint
-from lrqc_bnb.node.processing import Progress
-from lrqc_bnb.node.waves import Deduced
+from lrqc_bnb.node.state import Deduced, Progress
 from lrqc_bnb.primal.polishing import Polished
 from lrqc_bnb.search.state import PHASES
 from lrqc_bnb.search.version import solver_version
@@ -26,7 +26,7 @@ from lrqc_bnb.support.files import StrPath, output_errors
 from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.tree.node import Node
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # These decide which nodes are processed, and where. Every other setting is part of the key.
 _OUTSIDE_A_NODE = (
@@ -35,7 +35,9 @@ _OUTSIDE_A_NODE = (
 )
 # Phase, what follows (flags), solves, seconds, floor, bound, estimate, gain.
 _STAGE = struct.Struct("<BBI5d")
-_BOX, _FEATURES, _POINT, _EXTENT = 1, 2, 4, 8
+_BOX, _FEATURES, _POINT, _EXTENT, _MOVE = 1, 2, 4, 8, 16
+# The name of a move, and its gain or NaN.
+_NAMED = struct.Struct("<24sd")
 _PLACE = struct.Struct("<I8d")
 _SECONDS_BETWEEN_WRITES, _SECONDS_OF_PATIENCE = 2.0, 60.0
 _TABLE = "CREATE TABLE IF NOT EXISTS outcomes (key BLOB PRIMARY KEY, crc32 INTEGER, data BLOB)"
@@ -126,7 +128,7 @@ def _context(network: Network, settings: Settings) -> str:
 
 def _key(node: Node) -> bytes:
     """A digest of the whole node but its id and its parent's, which depend on the order."""
-    branch = (0,) * 5 if node.branch is None else vars(node.branch).values()
+    branch = (0,) * 5 if node.branch is None else [*vars(node.branch).values()][:5]
     place = _PLACE.pack(node.depth, node.bound, node.estimate, node.parent_gain, *branch)
     digest = hashlib.sha256(place)
     for array in (node.box.lo, node.box.hi, node.box.limits, node.relaxed, node.violations):
@@ -156,6 +158,10 @@ def _encoded(node: Node, stages: Sequence[Progress]) -> bytes:
         if stage.point is not None:
             flags |= _POINT
             more.append(pack(vars(stage.point)))
+        flags |= _MOVE
+        more.append(
+            _NAMED.pack(stage.move.encode(), math.nan if stage.gain is None else stage.gain)
+        )
         counts = PHASES.index(stage.phase), flags, stage.deduced.solves
         numbers = stage.seconds, stage.deduced.floor, node.bound, node.estimate, node.gain
         parts += [_STAGE.pack(*counts, *numbers), *more]
@@ -182,6 +188,11 @@ def _decoded(node: Node, data: bytes) -> Iterator[Progress]:
             record = read_record(stream := io.BytesIO(data[at:]))
             point = (Polished if "value" in record else OperatingPoint)(**record)
             at += stream.tell()
+        move: tuple[str, float | None] = PHASES[phase], None
+        if flags & _MOVE:
+            name, closed = _NAMED.unpack_from(data, at)
+            move = name.rstrip(b"\0").decode(), None if math.isnan(closed) else closed
+            at += _NAMED.size
         place = node.id, box, bound, node.parent, node.depth, node.branch
         node = Node(*place, estimate, relaxed, violations, gain, node.parent_gain)
-        yield Progress(node, PHASES[phase], seconds, Deduced((), floor, solves), point)
+        yield Progress(node, PHASES[phase], seconds, Deduced((), floor, solves), point, *move)

@@ -10,7 +10,8 @@ import numpy as np
 
 from lrqc_bnb.gaps import enough
 from lrqc_bnb.model import Network, OperatingPoint
-from lrqc_bnb.node.processing import NodeWork, Progress, process_whole
+from lrqc_bnb.node.ladder import climb, process_whole
+from lrqc_bnb.node.state import Progress
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.search.cache import Cache
@@ -21,6 +22,8 @@ from lrqc_bnb.workers.pools import LocalPool, Serial, Workers, available_cores
 Work = tuple[Iterable[Progress], float]
 """The stages of a node, and the share of their time that passes on the wall clock."""
 
+_APART = 5000  # buses
+
 
 def hire(toolkit: Toolkit) -> Workers:
     settings = toolkit.settings
@@ -29,12 +32,14 @@ def hire(toolkit: Toolkit) -> Workers:
 
         return ClusterPool(toolkit, settings.scheduler, settings.jobs)
     jobs = settings.jobs or available_cores()
+    # One call of a subsolver may outlast a stop by far, and only a process can be given up.
+    buses = len(toolkit.network.buses)
+    if buses > _APART:
+        return LocalPool(toolkit, jobs, 0.0, apart=True)
     if jobs == 1:
         return Serial(toolkit)
-    if not toolkit.recipe.factored:
-        return LocalPool(toolkit, jobs)
-    # Ipopt runs one solve at a time in a process, so threads gain it nothing.
-    return LocalPool(toolkit, jobs, 0.0 if toolkit.is_large else 0.5)
+    # The factored form holds the interpreter's lock too often to gain from threads.
+    return LocalPool(toolkit, jobs, 0.5 if toolkit.recipe.factored else None)
 
 
 class Dispatch:
@@ -83,8 +88,8 @@ class Dispatch:
     def _solve(self, nodes: Sequence[Node], incumbent: Polished | None) -> list[Work]:
         """One node shares its solves among the workers; several take a worker each."""
         if len(nodes) <= 1:
-            works = (NodeWork(self._toolkit, self.workers, node, incumbent) for node in nodes)
-            return [(work.stages(self._hint), 1.0) for work in works]
+            toolkit, workers = self._toolkit, self.workers
+            return [(climb(toolkit, workers, node, incumbent, self._hint), 1.0) for node in nodes]
         began = time.perf_counter()
         done = self.workers.map([(process_whole, (node, incumbent)) for node in nodes])
         spent = sum(progress.seconds for each in done for progress in each or [])

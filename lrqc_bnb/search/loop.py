@@ -15,7 +15,7 @@ from lrqc_bnb.formats.results.starts import as_point
 from lrqc_bnb.gaps import enough
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.node.incumbent import polished_start
-from lrqc_bnb.node.processing import NodeWork
+from lrqc_bnb.node.ladder import climb
 from lrqc_bnb.node.toolkit import Toolkit, recipe_for
 from lrqc_bnb.search import dispatch, splitting
 from lrqc_bnb.search.agenda import Agenda
@@ -100,12 +100,14 @@ class Search:
         self._rule.observe(node)
         if node.bound >= books.cutoff:
             return books.prune(node)
-        context = splitting.Context(self._toolkit, self._dispatch.workers, node, books.cutoff)
+        began, workers = time.perf_counter(), self._dispatch.workers
+        outputs = self._rule.splits_outputs and self._agenda.splits_outputs
+        context = splitting.Context(self._toolkit, workers, node, books.cutoff, outputs)
         wanted = enough(self._state.ceiling, self.settings.gap)
         if not len(context.candidates) or node.bound >= wanted:
             return books.close(node, "stalled")
         split = self._rule.choose(node, context)
-        return books.branch(node, split, context.solves)
+        return books.branch(node, split, context.solves, time.perf_counter() - began)
 
     def _begin(self) -> Iterator[Event]:
         self._books.offer(polished_start(self.network, self._start))
@@ -122,8 +124,8 @@ class Search:
     def _trial(self, goal: float) -> Iterator[Event]:
         books = self._books
         yield books.event("trial", books.root, "search", steps=[Copied()])
-        work = NodeWork(self._toolkit, self._dispatch.workers, books.root, self._state.incumbent)
-        for progress in work.trial(goal):
+        workers, incumbent = self._dispatch.workers, self._state.incumbent
+        for progress in climb(self._toolkit, workers, books.root, incumbent, goal=goal):
             yield books.apply_trial(progress, goal)
 
     def _run(self) -> Generator[Event, None, None]:

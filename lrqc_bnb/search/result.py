@@ -44,6 +44,8 @@ class Result:
     nodes: int
     seconds: float
     phase_seconds: dict[str, float] = field(repr=False)
+    # For each move that ran: its calls, its seconds, and the shares of their gaps that it closed.
+    moves: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     solves: int = field(repr=False)  # of convex subproblems
     root_bound: float | None = field(repr=False)
     point: OperatingPoint | None = field(repr=False)  # in per unit and radians
@@ -94,6 +96,7 @@ class Result:
             "solves": self.solves,
             "seconds": self.seconds,
             "phase_seconds": self.phase_seconds,
+            "moves": self.moves,
             "settings": self.settings.as_dict(),
             "warnings": list(self.network.warnings),
             "start": self.start_report(),

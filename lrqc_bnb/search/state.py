@@ -27,6 +27,7 @@ class State:
     created: int = 0
     solves: int = 0
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
+    moves: dict[str, dict[str, float]] = field(default_factory=dict)  # see `tally`
 
     def __post_init__(self) -> None:
         self._bounds = sorted((node.bound, node.id) for node in self.open.values())
@@ -37,6 +38,13 @@ class State:
         self.root = Node(self.next_id(), box, -math.inf)
         self.put(self.root)
         return self.root
+
+    def tally(self, move: str, seconds: float, gain: float | None) -> None:
+        """Enter a move's time, and once it has ended the share of its node's gap that it closed."""
+        sums = self.moves.setdefault(move, {"calls": 0, "seconds": 0.0, "gain": 0.0})
+        sums["seconds"] += seconds
+        if gain is not None:
+            sums["calls"], sums["gain"] = sums["calls"] + 1, sums["gain"] + gain
 
     def next_id(self) -> int:
         self.created += 1

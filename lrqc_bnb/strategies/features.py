@@ -29,7 +29,7 @@ def node_features(node: Node, standing: Standing) -> dict[str, float]:
     }
     if branch is not None:
         width = node.box.hi[branch.coordinate] - node.box.lo[branch.coordinate]
-        features["share"] = width / branch.width
+        features["share"] = width / branch.width if branch.width else 1
         if parent is not None and parent.id == node.parent and parent.branch is not None:
             features["same_side"] = 1 if parent.branch.above == branch.above else -1
     return {name: float(value) if math.isfinite(value) else 0.0 for name, value in features.items()}
@@ -37,7 +37,7 @@ def node_features(node: Node, standing: Standing) -> dict[str, float]:
 
 def _side(node: Node, point: Floats | None) -> float:
     """How far a point lies on the node's side of its split, in widths of the parent."""
-    if node.branch is None or point is None:
+    if node.branch is None or point is None or node.branch.output is not None:
         return 0.0
     offset = (point[node.branch.coordinate] - node.branch.at) / node.branch.width
     return min(max(offset if node.branch.above else -offset, -1.0), 1.0)

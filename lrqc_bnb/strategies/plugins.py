@@ -31,6 +31,7 @@ class GuardedSelector:
         self._plugin = Plugin(SELECTOR, specification, seed, optimum=optimum)
         with self._plugin.blamed("watch"):
             self.watches = callable(getattr(self._plugin.object, "watch", None))
+            self.splits_outputs = self._plugin.is_built_in or _asks_for_outputs(self._plugin)
         self._incumbent: tuple[OperatingPoint | None, OperatingPoint | None] = None, None
         self._held: dict[int, tuple[Node, Node]] = {}  # by the copy's identity: it and its original
 
@@ -71,6 +72,8 @@ class GuardedRule:
 
     def __init__(self, specification: Any, seed: int) -> None:
         self._plugin = Plugin(RULE, specification, seed)
+        with self._plugin.blamed("choose"):
+            self.splits_outputs = _asks_for_outputs(self._plugin)
 
     def choose(self, node: Node, context: BranchingContext) -> Split:
         if self._plugin.is_built_in:
@@ -84,6 +87,10 @@ class GuardedRule:
         with self._plugin.blamed("observe"):
             if hasattr(self._plugin.object, "observe"):
                 self._plugin.object.observe(_shown(self._plugin, node))
+
+
+def _asks_for_outputs(plugin: Plugin) -> bool:
+    return getattr(plugin.object, "splits_outputs", False) is True
 
 
 class _CheckedContext:
@@ -113,7 +120,7 @@ def _checked_split(answer: Any, node: Node, context: BranchingContext) -> Split:
     if not (isinstance(answer, tuple) and len(answer) == 2):
         return context.split(_checked_coordinate(answer, context))
     coordinate, at = _checked_coordinate(answer[0], context), answer[1]
-    lo, hi = float(node.box.lo[coordinate]), float(node.box.hi[coordinate])
+    lo, hi = (float(side[coordinate]) for side in node.box.extent())
     if not (isinstance(at, Real) and lo < float(at) < hi):
         raise Misuse(
             f"cannot split coordinate {coordinate} at {reprlib.repr(at)}, "
@@ -132,6 +139,8 @@ def _shown(plugin: Plugin, node: Node) -> Node:
         branch=node.branch and replace(node.branch),
         relaxed=None if node.relaxed is None else _frozen(node.relaxed),
         violations=None if node.violations is None else _frozen(node.violations),
+        outputs=None if node.outputs is None else _frozen(node.outputs).reshape(2, -1),
+        _records=dict(node._records),
     )
 
 

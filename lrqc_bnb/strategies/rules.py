@@ -33,13 +33,16 @@ _PRIOR = 2
 
 
 def _violated_sizes(node: Node) -> Floats:
+    """For each coordinate, and then for the limits of each output if the node rates them."""
+    sizes, first = sizes_of(node.box), node.box.first_output
+    limits = np.zeros(0) if node.outputs is None else node.outputs[1]
     if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
-        return sizes_of(node.box)
-    sizes, shares, first = sizes_of(node.box), node.violations / worst, node.box.first_output
+        return np.r_[sizes, 0 * limits]
+    shares = node.violations / worst
     scores = sizes * (shares + _LEAST_VIOLATION)
     # An output's violation is all its own, so it counts in full however narrow the interval is.
     scores[first:] = np.maximum(scores[first:], sizes.max() * _OUTPUT_WEIGHT * shares[first:])
-    return scores
+    return np.r_[scores, sizes.max() * limits / worst]
 
 
 def _best(scores: Floats, coordinates: Ints) -> int:
@@ -76,12 +79,16 @@ class Widest:
 class MostViolated:
     """The largest product of violation and width."""
 
+    splits_outputs = True
+
     def choose(self, node: Node, context: BranchingContext) -> int:
         return _best(_violated_sizes(node), context.candidates)
 
 
 class Strong:
     """Bounds both children of the most violated coordinates; the best product of gains wins."""
+
+    splits_outputs = True
 
     def choose(self, node: Node, context: BranchingContext) -> int:
         shortlist = _shortlist(_violated_sizes(node), context.candidates)
@@ -97,8 +104,9 @@ class _Gains:
     """
 
     def __init__(self, box: Box) -> None:
-        self._kinds = box.kinds
-        self._total, self.count = np.zeros((2, 2, len(box.lo)))
+        count = len(box.extent()[0])
+        self._kinds = np.r_[box.kinds, np.full(count - len(box.lo), 4)]
+        self._total, self.count = np.zeros((2, 2, count))
 
     def record(self, coordinate: int, above: bool, share: float) -> None:
         self._total[int(above), coordinate] += math.log(share)
@@ -119,6 +127,8 @@ class PseudoCost:
     It learns from processed children, so a gain includes what tightening made of the split.
     """
 
+    splits_outputs = True
+
     def __init__(self) -> None:
         self._gains: _Gains | None = None
         self._cutoff = math.inf
@@ -128,7 +138,8 @@ class PseudoCost:
             bound = node.bound
             before = bound - node.gain if math.isfinite(bound) else -math.inf
             share = _share_closed(before, bound, self._cutoff)
-            self._gains_for(node).record(branch.coordinate, branch.above, share)
+            place = branch.coordinate if branch.output is None else len(node.box.lo) + branch.output
+            self._gains_for(node).record(place, branch.above, share)
 
     def choose(self, node: Node, context: BranchingContext) -> int:
         self._cutoff = context.cutoff
@@ -137,11 +148,11 @@ class PseudoCost:
     def _scores(self, node: Node) -> Floats:
         """As in a knapsack, the widest outputs are best settled first, even with no error of their
         own: the error would pass to them once a narrow one was split."""
-        scores, first = _violated_sizes(node), node.box.first_output
-        if (widths := node.box.width[first:]).any():
-            outputs, shares = scores[first:], widths / widths.max()
-            scores[first:] = shares * (outputs + outputs.max() * shares**3)
-        return scores * self._gains_for(node).means()
+        scores, curved = _violated_sizes(node), slice(node.box.first_output, len(node.box.lo))
+        if (widths := node.box.width[curved]).any():
+            outputs, shares = scores[curved], widths / widths.max()
+            scores[curved] = shares * (outputs + outputs.max() * shares**3)
+        return scores * self._gains_for(node).means()[: len(scores)]
 
     def _gains_for(self, node: Node) -> _Gains:
         self._gains = self._gains or _Gains(node.box)

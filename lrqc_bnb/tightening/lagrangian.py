@@ -18,6 +18,7 @@ from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.steps import Sweep, Tightened
 from lrqc_bnb.support.arrays import Complexes, Floats
 from lrqc_bnb.tightening.neighbourhood import Neighbourhood
+from lrqc_bnb.tightening.obbt import ROOM, Reached, SweepResult
 from lrqc_bnb.tightening.subproblem import Target
 
 # The barrier costs about this share of the gap. A smaller one needs more iterations.
@@ -26,8 +27,6 @@ _ITERATIONS, _FORCES = 40, 2
 # A bound is first sought at this share of its distance from the relaxed point. An angle or a skew
 # is sought no further off than this many per unit of flow.
 _REACH, _FLOW = 0.35, 0.3
-# Each bound is left this much short, for rounding and to keep some interior in every box.
-_ROOM = 1e-8
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Push:
             reach = math.asin(min(reach, 0.999)) if reach > -0.999 else math.nan
             reach = reach if reach + self.edge > -3.13 else math.nan  # else a turn is in the way
         value = self.at + sign * reach
-        return (math.sqrt(max(value, 0)) if self.kind == 0 else value) - sign * _ROOM
+        return (math.sqrt(max(value, 0)) if self.kind == 0 else value) - sign * ROOM
 
 
 def push_for(relaxation: Relaxation, box: Box, relaxed: Floats, target: Target) -> Push:
@@ -81,25 +80,16 @@ def push_for(relaxation: Relaxation, box: Box, relaxed: Floats, target: Target) 
     return Push(target, kind, columns, terms, float(at), size, sign * (edge - at), reach)
 
 
-@dataclass(frozen=True, eq=False)
-class PushTask:
-    """Some targets over one neighbourhood. It holds all that a worker needs."""
-
-    near: Neighbourhood
-    pushes: Sequence[Push]
-    limits: Sequence[float]  # the bound that each must beat
-    prove: bool
-
-
-def run_pushes(task: PushTask, stop: Stop) -> tuple[Sweep, int]:
-    """The bounds that improve on the box, and how many solves they took."""
-    near, bounds = task.near, []
-    pusher = _Pusher(near, task.pushes, stop)
-    for push, limit in zip(task.pushes, task.limits, strict=True):
-        found = None if stop() else pusher.run(push, task.prove)
-        if found is not None and found.sign * (found.value - limit) > 0:
+def run_pushes(
+    near: Neighbourhood, pushes: Sequence[Push], box: Box, prove: bool, stop: Stop
+) -> SweepResult:
+    pusher, bounds, extent = _Pusher(near, pushes, stop), [], box.extent()
+    for push in pushes:
+        found = None if stop() else pusher.run(push, prove)
+        if found and found.sign * (found.value - extent[found.sign < 0][found.coordinate]) > 0:
             bounds.append(found)
-    return Sweep(near.rows, near.columns, near.cutoff, tuple(bounds)), pusher.solves
+    sweep = Sweep(near.rows, near.columns, near.cutoff, tuple(bounds))
+    return SweepResult(sweep, Reached.none(box), pusher.solves)
 
 
 class _Pusher:

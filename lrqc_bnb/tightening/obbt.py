@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.model import Box
 from lrqc_bnb.steps import Sweep, Tightened
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.tightening.ranking import NEAR, SMALLEST_WIDTH
 from lrqc_bnb.tightening.subproblem import Subproblem, Target
 
 # A cost this small starts Clarabel nearer the solution: a fifth fewer iterations than at 1.
@@ -20,7 +21,7 @@ _COST = 0.1
 _TOLERANCE = 1e-6
 _ITERATIONS = 40
 # Each bound is left this much short, for rounding and to keep some interior in every box.
-_ROOM = 1e-8
+ROOM = 1e-8
 # Multipliers keep only so many digits that a bound loses about this share of its coordinate's
 # width, taken within this range. A certificate is then a sixth of the size.
 _LOSS, _WIDTHS = 1e-4, (1e-5, 0.1)
@@ -42,11 +43,36 @@ class SweepTask:
     prove: bool
 
 
+class Reached(NamedTuple):
+    """The range of some points that the subproblems admit, in the terms of Box.extent. No bound can
+    pass them. It is NaN where there was none."""
+
+    lowest: Floats
+    highest: Floats
+
+    @classmethod
+    def none(cls, box: Box) -> "Reached":
+        return cls(*np.full((2, len(box.extent()[0])), np.nan))
+
+    def __or__(self, other: "Reached") -> "Reached":
+        return Reached(np.fmin(self.lowest, other.lowest), np.fmax(self.highest, other.highest))
+
+    def open(self, box: Box, targets: Sequence[Target]) -> list[Target]:
+        """Those that are still worth a solve."""
+        lo, hi = box.extent()
+        return [
+            Target(k, sign)
+            for k, sign in targets
+            if (width := hi[k] - lo[k]) > SMALLEST_WIDTH
+            and not (self.lowest[k] - lo[k] if sign > 0 else hi[k] - self.highest[k])
+            <= NEAR * width
+        ]
+
+
 @dataclass(frozen=True, eq=False)
 class SweepResult:
     sweep: Sweep  # the bounds that improve on the box; without multipliers unless proving
-    lowest: Floats  # in the terms of Box.extent, over the solutions seen; NaN where there was none
-    highest: Floats
+    reached: Reached
     solves: int
 
 
@@ -55,13 +81,15 @@ def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
     solver = _solver(task, stop)
     present = np.isin(task.of_extent, sub.columns)
     place, (lo, hi) = np.searchsorted(sub.columns, task.of_extent), box.extent()
-    lowest, highest = np.full((2, len(lo)), np.nan)
+    reached = Reached.none(box)
     width = (hi - lo)[[target.coordinate for target in task.targets]].clip(*_WIDTHS)
     rounded = Rounding(sub.program, _LOSS * width.min())
     bounds, solves = [], 0
     for coordinate, sign in task.targets:
         if stop():
             break
+        if not reached.open(box, [Target(coordinate, sign)]):
+            continue
         cost = np.zeros(len(sub.columns))
         cost[place[coordinate]] = sign
         solution, solves = solver.minimise(_COST * cost), solves + 1
@@ -70,7 +98,7 @@ def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
         value = sign * proven.value
         if coordinate < box.buses and np.isfinite(value):
             value = np.sqrt(max(value, 0.0))
-        value = float(value - sign * _ROOM)
+        value = float(value - sign * ROOM)
         if value > lo[coordinate] if sign > 0 else value < hi[coordinate]:
             z = proven.z[:-1] if task.prove else np.zeros(0)
             bounds.append(Tightened(coordinate, sign, value, z, proven.z[-1] * sub.scale))
@@ -80,9 +108,9 @@ def run_sweep(task: SweepTask, stop: Stop) -> SweepResult:
             seen = np.full(len(lo), np.nan)
             seen[present] = solution.x[place[present]]
             seen[: box.buses] = np.sqrt(abs(seen[: box.buses]))
-            lowest, highest = np.fmin(lowest, seen), np.fmax(highest, seen)
+            reached |= Reached(seen, seen)
     sweep = Sweep(sub.rows, sub.columns, sub.cutoff, tuple(bounds))
-    return SweepResult(sweep, lowest, highest, solves)
+    return SweepResult(sweep, reached, solves)
 
 
 def _solver(task: SweepTask, stop: Stop) -> _Solver:

@@ -14,7 +14,7 @@ from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.conic.slices import sliced
-from lrqc_bnb.model import Box, Quantity, root_box
+from lrqc_bnb.model import Box, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
@@ -43,11 +43,6 @@ class Anchor:
     x: Floats | None
     z: Floats  # in the dual cone
     solved: Relaxed | None = None
-
-    @property
-    def has_squares(self) -> bool:
-        """Such an anchor comes from the factored form, and is of use to that alone."""
-        return self.solved is not None and self.solved.squares is not None
 
     @cached_property
     def reduced_cost(self) -> Floats:
@@ -115,13 +110,16 @@ class Subproblems:
         self._graph = nx.empty_graph(len(network.buses))
         edges = zip(self._pairs.first.tolist(), self._pairs.second.tolist(), strict=True)
         self._graph.add_edges_from(edges)
-        # Which cone uses which variable is the same in every box.
-        program = relaxation.program(root_box(network))
+        program = relaxation.pattern
         entries, self._cone_of_row = program.matrix.tocoo(), program.cone_of_row
         places = entries.col, self._cone_of_row[entries.row]
         shape = v.count, self._cone_of_row[-1] + 1
         self._cones_using = sparse.csr_array((np.ones(entries.nnz), places), shape=shape)
         self._uses = np.bincount(self._cones_using.indices, minlength=shape[1])
+
+    def homes(self, column: int) -> list[int]:
+        """The one or two buses to which a variable belongs."""
+        return sorted(set(self._homes[:, column].tolist()))
 
     def neighbourhood(self, centre: Sequence[int], size: int) -> Bools:
         """Marks about `size` buses nearest to some."""

@@ -35,6 +35,7 @@ class Event:
     children: Sequence[Node] = ()
     steps: Sequence[Step] = ()  # the deductions, while a proof is being kept; not a stable format
     solves: int = 0  # of convex subproblems so far
+    move: str = ""  # the one under way; a long one is also announced as it begins
 
     @property
     def gap(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from lrqc_bnb.model import Box, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.tightening.blame import Blame
 from lrqc_bnb.tree.node import Node
 
 # What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew and an output.
@@ -17,6 +18,8 @@ _LEAST_SIZE = 1e-3
 _LEAST_PRICE = 0.01
 # From a spread of this share of its interval, splitting an angle raises both children's bounds.
 _FULL = 0.3
+# A coordinate whose envelopes give away this share of the gap is as violated as the worst pair.
+_TELLING = 0.003
 
 
 def sizes_of(box: Box) -> Floats:
@@ -67,12 +70,22 @@ def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats) -> Fl
     return price * loss_prices(network, node.relaxed, z) * short * (fill / _FULL).clip(max=1) ** 4
 
 
-def costs_hold_gap(relaxation: Relaxation, node: Node, cutoff: float) -> bool:
-    """Whether underrated cost curves explain half the gap. Only splitting outputs mends those."""
-    if relaxation.curves is None or node.violations is None:
-        return False
-    underrated = node.violations[node.box.first_output :] @ relaxation.curves.unit
-    return bool(underrated >= (cutoff - node.bound) / 2)
+def weighed(
+    relaxation: Relaxation, node: Node, x: Floats, z: Floats, blame: Blame, gap: float
+) -> Node:
+    """The node with violations that say what a split may gain, and with those of its outputs."""
+    assert node.violations is not None
+    box, violations, shares = node.box, node.violations.copy(), blame.priced / gap
+    angles, count = slice(box.buses, box.buses + box.pairs), len(box.lo)
+    shares[angles] += angle_errors(relaxation, node, x, z) / gap
+    shares += 0.1 * blame.excess / (blame.excess.sum() or 1.0)
+    scale = violations[angles].max() / _TELLING
+    violations[: box.buses] /= 10
+    # Rules multiply by the size, which these shares hold already.
+    sizes = sizes_of(box)[: angles.stop]
+    violations[: angles.stop] += scale * shares[: angles.stop] / (sizes / sizes.max()).clip(0.05)
+    outputs = np.array([x[relaxation.variables.output], 1 * scale * shares[count:]])
+    return replace(node, violations=violations, outputs=outputs)
 
 
 def described(relaxation: Relaxation, node: Node, x: Floats) -> Node:
@@ -86,7 +99,7 @@ def described(relaxation: Relaxation, node: Node, x: Floats) -> Node:
     share = errors[: node.box.buses].sum() / 2 / max(abs(network.buses.pd).sum(), 0.1)
     estimate = node.bound + share * abs(node.bound - network.costs.constant)
     estimate = estimate if np.isfinite(estimate) else node.bound
-    return replace(node, relaxed=relaxed, violations=errors, estimate=float(estimate))
+    return replace(node, relaxed=relaxed, violations=errors, estimate=float(estimate), outputs=None)
 
 
 def _coordinates(relaxation: Relaxation, box: Box, x: Floats) -> Floats:

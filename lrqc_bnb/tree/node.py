@@ -1,5 +1,6 @@
 """A node of the search tree, as plug-ins and observers see it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,10 @@ class Branch:
     above: bool  # the node is the part above `at`
     width: float  # of the coordinate in the parent
     violation: float  # of the coordinate in the parent
+    # If the limits of an output were split: its place in [pg, qg], and where. The fields above then
+    # name its bus's voltage, whose whole interval the node has kept.
+    output: int | None = None
+    output_at: float | None = None
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -35,8 +40,12 @@ class Node:
     parent_gain: float = 0.0
     # Where the factored form ended, for the next solve. It is no feature, and is not saved.
     _warm: Any = field(default=None, repr=False)
+    # What each move has lately been worth; see node/moves.py.
+    _records: Mapping[str, tuple[float, float, float]] = field(default_factory=dict, repr=False)
+    # (2, outputs): the relaxed [pg, qg], and their violations. Only the factored form gives them.
+    outputs: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for array in (self.relaxed, self.violations):
+        for array in (self.relaxed, self.violations, self.outputs):
             if array is not None:
                 array.flags.writeable = False

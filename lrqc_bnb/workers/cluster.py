@@ -18,7 +18,14 @@ from threadpoolctl import threadpool_limits
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.support.text import printable
-from lrqc_bnb.workers.pools import LocalPool, Serial, Task, Toolkit, available_cores
+from lrqc_bnb.workers.pools import (
+    SECONDS_OF_GRACE,
+    LocalPool,
+    Serial,
+    Task,
+    Toolkit,
+    available_cores,
+)
 
 try:
     from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
@@ -27,8 +34,6 @@ except ImportError:
 
 _SECONDS_TO_CONNECT = 10.0
 _SECONDS_FOR_A_WORKER = 60.0
-# After a stop, running tasks have this long to return what they have.
-_SECONDS_OF_GRACE = 2.0
 _SECONDS_BETWEEN_LOOKS = 0.05
 
 
@@ -100,7 +105,7 @@ class _Backend(ParallelBackendBase):
 
     def close(self) -> None:
         with suppress(OSError):  # a lost scheduler answers no goodbye
-            self.client.close(timeout=_SECONDS_OF_GRACE)
+            self.client.close(timeout=SECONDS_OF_GRACE)
 
 
 @contextmanager
@@ -158,7 +163,7 @@ class ClusterPool(Serial):
             if time.monotonic() > give_up_at:
                 self._backend.abort_everything()
             elif give_up_at == math.inf and self._toolkit.stop():
-                give_up_at = time.monotonic() + _SECONDS_OF_GRACE
+                give_up_at = time.monotonic() + SECONDS_OF_GRACE
                 self._dismiss(self._backend.client.run, _interrupt, on_error="ignore")
 
     def _dismiss(self, call: Callable[..., Any], *first: Any, **options: Any) -> None:
@@ -167,7 +172,7 @@ class ClusterPool(Serial):
 
     def close(self) -> None:
         self._closed.set()
-        self._watcher.join(_SECONDS_OF_GRACE)
+        self._watcher.join(SECONDS_OF_GRACE)
         if self._local is not None:
             self._local.close()
         elif self._backend.client.status == "running":

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import wait as futures_wait
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any, Protocol
@@ -30,6 +31,8 @@ Task = tuple[Callable[[Any, Any], Any], Any]
 # start-up. Processes take most of a second to start, but share no lock and can die alone.
 _SECONDS_BEFORE_PROCESSES = 2.0
 _ATTEMPTS = 3
+# After a stop, running tasks have this long to return what they have.
+SECONDS_OF_GRACE = 2.0
 
 
 def available_cores() -> int:
@@ -40,7 +43,7 @@ def available_cores() -> int:
 
 class Workers(Protocol):
     def map(self, tasks: Sequence[Task]) -> list[Any]:
-        """Each task's result; None for one that killed its worker every time."""
+        """Each task's result; None for one that always killed its worker, or outlasted a stop."""
 
     def interrupt(self) -> None:
         """Ask the running tasks to return what they have."""
@@ -65,20 +68,22 @@ class Serial:
 class LocalPool(Serial):
     """Threads at first, then worker processes once the solve has shown itself to be long."""
 
-    def __init__(self, toolkit: Toolkit, jobs: int, delay: float | None = None) -> None:
-        """With a `delay` of 0 the processes start at once, and tasks wait for them."""
+    def __init__(
+        self, toolkit: Toolkit, jobs: int, delay: float | None = None, *, apart: bool = False
+    ) -> None:
+        """The processes start after the `delay`. If tasks are to run `apart`, all of them wait for
+        the processes, even one that is alone."""
         super().__init__(toolkit)
-        self._jobs, self._threads = jobs, ThreadPoolExecutor(jobs)
-        self._processes = _Processes(toolkit, jobs) if delay == 0 else None
-        self._waits = delay == 0
+        self._jobs, self._threads, self._apart = jobs, ThreadPoolExecutor(jobs), apart
+        self._processes = _Processes(toolkit, jobs) if apart else None
         self._switch_at = time.monotonic() + (_SECONDS_BEFORE_PROCESSES if delay is None else delay)
 
     def map(self, tasks: Sequence[Task]) -> list[Any]:
-        if len(tasks) < 2:
-            return super().map(tasks)
         if self._processes is None and time.monotonic() > self._switch_at:
             self._processes = _Processes(self._toolkit, self._jobs)
-        if self._processes is not None and (self._waits or self._processes.ready()):
+        if len(tasks) < 2 and not self._apart:
+            return super().map(tasks)
+        if self._processes is not None and (self._apart or self._processes.ready()):
             return self._processes.map(tasks)
         return list(self._threads.map(lambda task: task[0](self._toolkit, task[1]), tasks))
 
@@ -122,14 +127,21 @@ class _Processes:
             with suppress(BrokenExecutor):
                 missing = (index for index in range(len(tasks)) if index not in results)
                 futures = {index: self._pool.submit(_run, tasks[index]) for index in missing}
+                self._await(set(futures.values()))
                 for index, future in futures.items():
-                    if not isinstance(future.exception(), BrokenExecutor):
+                    if future.done() and not isinstance(future.exception(), BrokenExecutor):
                         results[index] = future.result()
-            if len(results) == len(tasks):
+            if len(results) == len(tasks) or self._toolkit.stop():
                 break
             self._pool.shutdown(kill_workers=True)
             self._start()
         return [results.get(index) for index in range(len(tasks))]
+
+    def _await(self, running: set[Future[Any]]) -> None:
+        """After a stop, a task that does not return in time is given up."""
+        while running and not self._toolkit.stop():
+            running = futures_wait(running, 0.1).not_done
+        futures_wait(running, SECONDS_OF_GRACE)
 
     def interrupt(self) -> None:
         self._stop[1].close()

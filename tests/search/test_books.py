@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from lrqc_bnb import Settings, read_case
-from lrqc_bnb.node.processing import Progress
+from lrqc_bnb.node.state import Deduced, Progress
 from lrqc_bnb.node.waves import Deduced
 from lrqc_bnb.search.books import Books
 from lrqc_bnb.search.state import State

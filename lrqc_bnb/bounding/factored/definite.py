@@ -16,6 +16,7 @@ from lrqc_bnb.conic.cones import into_dual_cone
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.work import spend
 
 # The diagonal gets this share of its row's terms on top, so that the verifier's own factorisation
 # succeeds however its sums are rounded.
@@ -50,6 +51,7 @@ def form_bound(
     """Bound the cost from below with any z and any weights. A `trifle` is not worth saving."""
     z, squares = into_dual_cone(program, z), np.where(abs(squares) < 1e100, squares, 0.0)
     r, buses = cost - program.transpose @ z, len(forms.w)
+    spend(5e3 + 25 * buses)
     across = forms.across(r) if extra is None else forms.across(r) + extra
     floor = np.r_[np.full(buses, 1e-6), forms.noise]
     caps = np.maximum(program.hi[forms.squared], floor)

@@ -83,11 +83,11 @@ class Iterate:
 
 
 class Packed:
-    """An iterate without its zeros, or the columns that the factored form has no use for."""
+    """An iterate without its zeros."""
 
-    def __init__(self, point: Iterate, columns: Bools) -> None:
+    def __init__(self, point: Iterate) -> None:
         assert point.z is not None
-        self._x, self._z = sparse.coo_array(point.x * columns), sparse.coo_array(point.z)
+        self._x, self._z = sparse.coo_array(point.x), sparse.coo_array(point.z)
         self._rest = replace(point, x=point.x[:0].copy(), z=None)
 
     def unpacked(self) -> Iterate:

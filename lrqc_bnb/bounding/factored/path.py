@@ -118,7 +118,7 @@ class _Path:
         most = min(iterations, _ITERATIONS - self.iterations)
         found = solver.minimise(part.cost, start, barriers, most, self._stop, careful=self.careful)
         self.iterations += found.iterations
-        found = replace(found, x=found.x[: len(program.cost)])
+        found = replace(found, x=found.x[: len(program.cost)] * self._screen.columns)
         if found.z is None:
             return found
         z = np.zeros(len(self._rows))

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.conic.program import Cone, ConicProgram
-from lrqc_bnb.model import Box, Quantity, root_box
+from lrqc_bnb.model import Box, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
@@ -26,8 +26,7 @@ class Screen:
     def __init__(self, relaxation: Relaxation) -> None:
         self._network, self._variables = network, v = relaxation.network, relaxation.variables
         self.forms, self._homes = Forms.of(relaxation), v.homes()[0]
-        with np.errstate(all="ignore"):  # the root box may be empty; only the pattern is wanted
-            program = relaxation.program(root_box(network))
+        program = relaxation.pattern
         self._spans = {block.name: span for block, span in program.spans}
         self._count, self.columns = len(program.offset), np.zeros(v.count, dtype=bool)
         for name in _VARIABLES:

@@ -10,13 +10,14 @@ from scipy import sparse
 
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.bounding.factored.iterate import Iterate
-from lrqc_bnb.conic.newton import PUSH, Newton
 from lrqc_bnb.bounding.factored.quadratic import QuadraticProblem
 from lrqc_bnb.bounding.factored.restating import Restated
 from lrqc_bnb.conic import ipopt
 from lrqc_bnb.conic.interior import Stop
+from lrqc_bnb.conic.newton import PUSH, Newton
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.work import spend
 
 # Each current of the further columns is pulled outward by this many times the barrier. That does
 # for W what the barrier does for a row: no column dies out, and none can turn freely.
@@ -59,6 +60,7 @@ class Factored:
         fixed = 2 * like.rank * self._reference + np.arange(1, 2 * like.rank)
         problem.lo[fixed] = problem.hi[fixed] = 0
         self._newton = Newton(problem)
+        spend(5e3 + 4 * len(problem.lo))
 
     def minimise(
         self,

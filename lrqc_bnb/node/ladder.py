@@ -1,0 +1,115 @@
+"""The work on one node: a loop that makes the move which has lately paid best for its work.
+
+A bound is worth 1 if it settles the box. Any other move is worth the gap that it closes. The loop
+ends when the node is closed, or when splitting it promises more than any move. All of this is in
+counts and follows from the seed, so neither the clock nor the workers change a decision.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.node.bounds import CLIQUES, CONIC, FACTORED, Afresh, Bound
+from lrqc_bnb.node.moves import Bench, Move, Need, Record, noted, worth_of
+from lrqc_bnb.node.points import LocalAtRoot, LocalBelow
+from lrqc_bnb.node.rounds import Round, WholeCliques
+from lrqc_bnb.node.state import Deduced, Progress, Situation
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.primal.polishing import Polished
+from lrqc_bnb.support.work import SECOND
+from lrqc_bnb.tree.node import Node
+from lrqc_bnb.workers.pools import Serial, Workers
+
+SPLIT = "split"
+
+
+def moves_for(toolkit: Toolkit) -> list[Move]:
+    """Those that the settings leave on the list."""
+    recipe, settings = toolkit.recipe, toolkit.settings
+    forms = [FACTORED] * recipe.factored + [CLIQUES] * bool(recipe.cliques) + [CONIC]
+    bounds = {form: Bound(toolkit, form) for form in forms}
+    moves: list[Move] = [LocalAtRoot(toolkit), LocalBelow(toolkit), *bounds.values()]
+    if recipe.factored:
+        moves.append(Afresh(toolkit, FACTORED))
+    if settings.obbt != "off":
+        moves += [Round(bound) for bound in bounds.values()]
+        if recipe.cliques and settings.obbt_solver == "conic":
+            moves.append(WholeCliques(bounds[CLIQUES]))
+    return moves
+
+
+def process_whole(toolkit: Toolkit, task: tuple[Node, Polished | None]) -> list[Progress]:
+    """Process a node within one worker."""
+    return list(climb(toolkit, Serial(toolkit), *task))
+
+
+def climb(
+    toolkit: Toolkit,
+    workers: Workers,
+    node: Node,
+    incumbent: Polished | None,
+    hint: OperatingPoint | None = None,
+    goal: float = math.inf,
+) -> Iterator[Progress]:
+    """Work until the node is closed or should be split, or the search must stop. A trial's `goal`
+    takes the place of the cutoff."""
+    moves, first_bound = moves_for(toolkit), node.bound
+    state = Situation(_inherited(node, toolkit), incumbent, toolkit.settings.gap, goal, hint)
+    while move := _choose(moves, state):
+        before, record, bench = state, move.record(state), Bench(workers)
+        if move.work(state) > SECOND:  # so that observers know what is running
+            yield Progress(state.node, move.phase, 0.0, Deduced(), None, move.name)
+        began = time.perf_counter()
+        for state, phase, deduced, worth, point in move.run(bench, before):
+            node, has_ended = state.node, state.is_closed or toolkit.stop()
+            if first_bound > -math.inf:
+                node = replace(node, gain=max(min(node.bound, state.upper) - first_bound, 0.0))
+            if worth is not None:
+                node = noted(node, move.name, record, worth, max(bench.work, record.work / 20))
+            gain = state.gain_over(before) if has_ended or worth is not None else None
+            deduced = deduced if toolkit.prove else replace(deduced, steps=())
+            yield Progress(
+                node, phase, time.perf_counter() - began, deduced, point, move.name, gain
+            )
+            if has_ended:
+                return
+            began = time.perf_counter()
+        state = replace(state, node=node, work=state.work + bench.work)
+        if state.settled and not before.settled and node.parent is not None and not before.rankings:
+            last = Record(*node._records.get(SPLIT, (_split_worth(state), 1.0)))
+            lift = worth_of(state.gain_over(replace(state, node=replace(node, bound=first_bound))))
+            state = replace(state, node=noted(node, SPLIT, last, lift, 1.0))
+
+
+def _inherited(node: Node, toolkit: Toolkit) -> Node:
+    """Rounds end at the root when they have grown large and stopped paying, which says nothing of
+    small ones in a new box. An isolated node owes nothing to its ancestors."""
+    if node.depth > 1 and not toolkit.settings.isolated:
+        return node
+    kept = () if toolkit.settings.isolated else node._records.items()
+    return replace(node, _records={k: v for k, v in kept if not k.startswith(Round.phase)})
+
+
+def _choose(moves: list[Move], state: Situation) -> Move | None:
+    """None for a split. The root first spends the local solves that it has left."""
+    needs = {move: need for move in moves if (need := move.need(state))}
+    if not needs:
+        return None
+    best = max(needs, key=lambda move: (needs[move], move.rate(state)))
+    if needs[best] > Need.MAYBE:
+        return best
+    # Each level of a tree doubles its work. The horizon is the work so far, or the move's own.
+    horizon = max(state.work, best.work(state))
+    level = 2 * min(move.work(state) for move in moves if isinstance(move, Bound) and move.is_full)
+    if best.rate(state) * horizon > _split_worth(state) * math.log2(1 + horizon / level):
+        return best
+    return next((move for move in needs if isinstance(move, LocalAtRoot)), None)
+
+
+def _split_worth(state: Situation) -> float:
+    """What a level of the tree has lately gained; at first, half of what the worst width holds."""
+    if record := state.node._records.get(SPLIT):
+        return record[0] / record[1]
+    return 0.0 if state.shares is None else worth_of(0.5 * float(state.shares.max()))

@@ -1,0 +1,111 @@
+"""What is known while one node is processed. A move takes this, and returns it anew."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lrqc_bnb.bounding.loop import Relaxed
+from lrqc_bnb.gaps import cutoff, enough
+from lrqc_bnb.model import Box, Network, OperatingPoint
+from lrqc_bnb.primal.polishing import Polished
+from lrqc_bnb.steps import Propagated, Step
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.tightening.propagation import propagate
+from lrqc_bnb.tightening.ranking import Ranking
+from lrqc_bnb.tree.node import Node
+
+
+class Solved(NamedTuple):
+    """The *anchor*: the node's latest recorded bound. Tightening sets out from its multipliers."""
+
+    form: str
+    box: Box  # it holds the node's present one
+    relaxed: Relaxed
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    node: Node
+    incumbent: Polished | None
+    tolerance: float  # the gap that is asked for
+    goal: float = math.inf  # of a trial; it takes the cutoff's place
+    hint: OperatingPoint | None = None  # the user's start
+    anchor: Solved | None = None
+    point: Floats | None = None  # the anchor's, in the terms of Box.extent
+    shares: Floats | None = None  # of the gap, that each width holds there
+    settled: bool = False  # whether the bound is about the best that the present box gives
+    bounded: frozenset[str] = frozenset()  # the moves that have tried to bound that box
+    started: tuple[str, ...] = ()  # the kind of each start that a local solve has had
+    rankings: Mapping[str, Ranking] = field(default_factory=dict)  # by move, once it has run
+    work: float = 0.0  # spent on this node
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.incumbent is None else self.incumbent.ceiling
+
+    @property
+    def cutoff(self) -> float:
+        return min(self.goal, cutoff(self.upper, self.tolerance))
+
+    @property
+    def gap(self) -> float:
+        return self.cutoff - self.node.bound
+
+    @property
+    def is_closed(self) -> bool:
+        return self.node.bound >= min(self.goal, enough(self.upper, self.tolerance))
+
+    @property
+    def is_root(self) -> bool:
+        """The tree's own, and not a trial's copy."""
+        return self.node.parent is None and self.goal == math.inf
+
+    def gain_over(self, earlier: "Situation") -> float:
+        """The share of its gap that has been closed since; 0 if that was infinite."""
+        if not 0 < earlier.gap < math.inf:
+            return 0.0
+        return min(max(1 - self.gap / earlier.gap, 0.0), 1.0)
+
+    def within(self, box: Box) -> "Situation":
+        bound = math.inf if box.is_empty else self.node.bound
+        return replace(self, node=replace(self.node, box=box, bound=bound))
+
+    def propagated(self, network: Network) -> tuple["Situation", list[Step]]:
+        old = self.node.box
+        new = propagate(network, old)
+        changed = np.flatnonzero((new.lo != old.lo) | (new.hi != old.hi))
+        steps: list[Step] = [Propagated(changed, new.lo[changed], new.hi[changed])]
+        return self.within(new), steps if len(changed) else []
+
+
+@dataclass(frozen=True, eq=False)
+class Deduced:
+    steps: Sequence[Step] = ()
+    floor: float = math.inf  # what was cut off the box costs at least this
+    solves: int = 0
+
+
+class Stage(NamedTuple):
+    """A part of a move, after which the search may stop."""
+
+    state: Situation
+    phase: str  # "local", "bound" or "tighten"
+    deduced: Deduced = Deduced()
+    worth: float | None = None  # of the whole move, on its last stage; see ladder.py
+    point: OperatingPoint | None = None  # a new incumbent, or a point that may make one
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A stage as the search sees it. Applying it leaves the search consistent."""
+
+    node: Node
+    phase: str
+    seconds: float
+    deduced: Deduced
+    point: OperatingPoint | None
+    move: str = ""
+    gain: float | None = None  # the share of the gap that the move closed, once it has ended

@@ -1,0 +1,95 @@
+"""Which widths hold the gap. Every array has an entry for each place in Box.extent.
+
+An envelope's multiplier times its error at the relaxed point is what that envelope gives away, and
+each such error comes from the width of one quantity. A cut that is slack has no multiplier, though
+its bus's current is then free. So the rest of the gap is laid on what is wrong at the point,
+whatever its price: currents above |S|^2 / w, and products W short of V1 V2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrqc_bnb.model import Box
+from lrqc_bnb.relaxations.bus_currents import BusCurrents
+from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.support.arrays import Floats, summed
+
+# The multipliers are never taken to explain more of the gap than this.
+_MOST_EXPLAINED = 0.85
+
+
+class Blame(NamedTuple):
+    priced: Floats  # the cost that the envelopes give away
+    excess: Floats  # the square of the current that no injection explains
+    by_pairs: Floats  # the pairs' own errors
+
+    def shares(self, gap: float) -> Floats:
+        """They add up to about 1."""
+        explained = min(self.priced.sum() / gap, _MOST_EXPLAINED)
+        rest = _unit(_unit(self.excess) + _unit(self.by_pairs))
+        return explained * _unit(self.priced) + (1 - explained) * rest
+
+
+def _unit(values: Floats) -> Floats:
+    return values / (values.sum() or 1.0)
+
+
+def blame(
+    relaxation: Relaxation, box: Box, relaxed: Floats, x: Floats, z: Floats, pair_errors: Floats
+) -> Blame:
+    """At the solution x and z. `relaxed` is x in the terms of Box.extent."""
+    network, v, buses = relaxation.network, relaxation.variables, box.buses
+    lo, hi = box.extent()
+    spread = np.maximum((relaxed - lo) * (hi - relaxed), 0)
+    w, w_lo, w_hi = (np.maximum(each, 1e-6) for each in (x[v.w], box.vm_lo**2, box.vm_hi**2))
+    chord = np.maximum((w - w_lo) * (w_hi - w), 0) / w
+    priced, excess = np.zeros((2, len(lo)))
+    on = {name: z[span] for name, span in relaxation.spans.items()}
+
+    if "lifted_cut" in on:
+        ends, pairs = network.ends, network.pairs
+        rated, lifted = np.isfinite(ends.rate), on["lifted_cut"].reshape(-1, 2).sum(axis=1)
+        limits = (network.end_limits[0] / abs(ends.mutual))[rated] ** 2
+        at_ends = summed(np.r_[pairs.first, pairs.second], np.tile(lifted, 2), buses)
+        weights = np.r_[at_ends, (lifted + on["skew_cut"]) / 2, on["skew_cut"] / 2]
+        priced[: box.first_output] = weights * spread[: box.first_output]
+        priced[:buses] += chord * summed(ends.bus[rated], on["current_cut"] * limits, buses)
+
+    if family := next((f for f in relaxation.families if isinstance(f, BusCurrents)), None):
+        home, output = np.tile(network.gens.bus, 2), x[v.output]
+        places = np.r_[np.arange(buses), _places_of_outputs(relaxation, box)]
+        # A spread that the square admits to is paid for; beyond the chord it is not to be had.
+        unpaid, squared = spread[places[buses:]], network.squared_outputs
+        admitted = x[v.named["square"]] * relaxation.generation.square_unit**2
+        unpaid[squared] = np.minimum(unpaid[squared], abs(admitted - output[squared] ** 2))
+        # The current that each width lets its bus carry beyond |S|^2 / w.
+        current, bus = x[family.current], np.r_[np.arange(buses), home]
+        allowed = np.r_[chord * abs(current) * w / (w_lo * w_hi), unpaid / w[home]]
+        priced[places] += allowed * summed(family.bus_of_row, on["bus_current"], buses)[bus]
+        taken = np.maximum(current - (family.injections(output) ** 2).sum(axis=0) / w, 0)
+        excess[places] = allowed * np.minimum(taken / (summed(bus, allowed) + 1e-300), 1)[bus]
+
+    if (curves := relaxation.curves) is not None:
+        priced[box.first_output : len(box.lo)] += curves.shortfalls(x) * curves.unit
+    return Blame(priced.clip(0), excess, _by_pairs(relaxation, box, pair_errors))
+
+
+def _places_of_outputs(relaxation: Relaxation, box: Box) -> np.ndarray:
+    """One with a cost curve is a coordinate, and its place among the limits goes unused."""
+    places = len(box.lo) + np.arange(len(relaxation.variables.output))
+    places[relaxation.network.costs.curve_outputs] = box.first_output + np.arange(box.outputs)
+    return places
+
+
+def _by_pairs(relaxation: Relaxation, box: Box, errors: Floats) -> Floats:
+    """A pair's error falls on its angle and its skew, and a quarter of it on each voltage."""
+    pairs, (angle, skew) = (
+        relaxation.network.pairs,
+        box.width[box.buses :][: 2 * box.pairs].reshape(2, -1),
+    )
+    own = (errors + 1e-11) * np.sqrt(np.hypot(angle, skew))
+    voltages = np.zeros(box.buses)
+    np.maximum.at(voltages, np.r_[pairs.first, pairs.second], np.tile(own, 2) / 4)
+    outputs = np.zeros(box.outputs + len(relaxation.variables.output))
+    return np.r_[voltages, own, own * ("skew_cut" in relaxation.spans), outputs]
