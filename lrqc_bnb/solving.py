@@ -1,7 +1,7 @@
 """Running a search to its end."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from numbers import Real
@@ -9,6 +9,7 @@ from numbers import Real
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import as_point
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.model.cause import checked_kinds
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.recording.archive import Archive
 from lrqc_bnb.search.loop import Search
@@ -33,6 +34,7 @@ def solve(
     checkpoint_interval: float = 30.0,
     resume: StrPath | None = None,
     cause: bool = True,
+    ease: str | Iterable[str] | None = None,
     _last_words: Callable[[Result], int] | None = None,
 ) -> Result:
     """Find the cheapest operating point, and prove a bound on every other.
@@ -44,11 +46,12 @@ def solve(
     `certificate` gets a proof of the bounds, for `verify`. `checkpoint` gets the state of the
     search: at the start, every `checkpoint_interval` seconds, and at the end. `resume` is such a
     file to go on from. Without `cause`, an infeasible case is not searched for limits to ease.
+    `ease` lists the kinds of limit that this search may name.
 
     If a file cannot be written or the cluster is lost, a warning is logged and the search goes on
     without it. At the end an InputError is raised, whose `result` is the Result.
     """
-    settings = as_settings(settings)
+    settings, kinds = as_settings(settings), checked_kinds(ease)
     _check_arguments(callback, checkpoint_interval)
     _check_files(certificate, checkpoint, resume)
     network, mishaps = read_case(network), Mishaps()
@@ -63,7 +66,7 @@ def solve(
             stack.enter_context(abort_calls(lambda: _aborted(search, archive, _last_words)))
         result = _run(search, archive, callback)
     if result.status == "infeasible" and cause:
-        result = _diagnosed(result, search._toolkit.interrupted)
+        result = _diagnosed(result, search._toolkit.interrupted, kinds)
     mishaps.raise_with(result)
     return result
 
@@ -104,11 +107,13 @@ def _aborted(search: Search, archive: Archive, last_words: Callable[[Result], in
     return last_words(result)
 
 
-def _diagnosed(result: Result, hurried: bool) -> Result:
+def _diagnosed(result: Result, hurried: bool, kinds: frozenset[str]) -> Result:
     """With the cause of its infeasibility, as far as the time left allows."""
     limit, began = 0.0 if hurried else result.settings.time_limit, time.perf_counter()
     with suppress(MemoryError):
-        found = diagnose(result.network, None if limit is None else max(limit - result.seconds, 0))
+        found = diagnose(
+            result.network, None if limit is None else max(limit - result.seconds, 0), kinds
+        )
         spent = time.perf_counter() - began
         phases = result.phase_seconds | {"cause": spent}
         return replace(

@@ -28,6 +28,9 @@ class Verdict:
     max_violation: float | None = None  # of the point that costs `upper_bound`
     steps: int
     warnings: tuple[str, ...] = ()  # the reader's: they say which problem was proved
+    # Under the objective "loadability", the proved ends of the greatest factor on all load.
+    loadability_lower: float | None = None
+    loadability_upper: float | None = None
 
     def __bool__(self) -> bool:
         return self.holds
@@ -92,6 +95,9 @@ def judge(network: Network, lower: float, weakest: str, claim: Record, steps: in
     claimed = number(claim, "proven_upper_bound") if "proven_upper_bound" in claim else math.inf
     require(confirms(claimed, proven), f"no exact point is shown to cost {claimed:.12g} or less")
     require(lower <= proven, "its two proofs contradict each other: the verifier is at fault")
+    least, most = network.loads.factor_ends(
+        *(x if math.isfinite(x) else None for x in (lower, proven))
+    )
     return Verdict(
         holds=True,
         lower_bound=lower if math.isfinite(lower) else None,
@@ -100,4 +106,6 @@ def judge(network: Network, lower: float, weakest: str, claim: Record, steps: in
         infeasible=lower == math.inf,
         max_violation=violation,
         steps=steps,
+        loadability_lower=least,
+        loadability_upper=most,
     )

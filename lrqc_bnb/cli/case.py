@@ -24,9 +24,16 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--objective",
-        choices=("cost", "losses"),
+        choices=("cost", "losses", "loadability"),
         default="cost",
-        help="minimise the case's generator costs (the default), or generation minus load in MW",
+        help="minimise the case's generator costs (the default), or generation minus load in MW; "
+        "or find the greatest factor on all load",
+    )
+    parser.add_argument(
+        "--shed",
+        metavar="PRICE",
+        type=float,
+        help="let positive load go at its power factor, at this price for each MWh",
     )
     parser.add_argument(
         "--dispatchable-loads",
@@ -61,6 +68,7 @@ def load_case(args: argparse.Namespace, case: str | None = None) -> Network:
             current_limits=args.current_limits,
             dc_lines=args.dc_lines,
             costs=args.costs,
+            shed=args.shed,
         )
 
 

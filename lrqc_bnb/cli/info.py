@@ -41,7 +41,9 @@ def _load(args: argparse.Namespace) -> Network:
     try:
         return load_case(args)
     except MissingCostsError as error:
-        network = load_case(argparse.Namespace(**{**vars(args), "objective": "losses"}))
+        network = load_case(
+            argparse.Namespace(**{**vars(args), "objective": "losses", "shed": None})
+        )
         return replace(network, warnings=(*network.warnings, error.cause))
 
 
@@ -49,12 +51,14 @@ def _facts(network: Network) -> dict[str, Any]:
     buses, gens, branches, base = network.buses, network.gens, network.branches, network.base_mva
     fusion, links, units = Filed.of(network).fusion, network.links, slice(network.units)
     lines, kinds = fusion.branches, [kind for kind, _ in network.sides.labels]
+    couplings = network.couplings
     limited = np.isfinite(branches.angmin) | np.isfinite(branches.angmax)
     return {
         "format_version": FORMAT_VERSION,
         "case": network.name,
         "base_mva": base,
         "objective": _objective(network),
+        "shed_price": network.loads.shed_price,
         "buses": len(fusion.buses),
         "generators": network.units,
         "branches": len(lines),
@@ -81,8 +85,10 @@ def _facts(network: Network) -> dict[str, Any]:
             "current_limited_branches": int(np.isfinite(lines.current).any(axis=1).sum()),
             "side_constraints": kinds.count("A") + kinds.count("constraint"),
             "angle_limited_branches": int(limited.sum()),
-            "capability_curves": int((~network.couplings.is_equality).sum()) // 2,
-            "dispatchable_loads": int(network.couplings.is_equality.sum()),
+            "capability_curves": int((~couplings.is_equality).sum()) // 2,
+            "dispatchable_loads": int(
+                (couplings.is_equality & (couplings.gen < network.units)).sum()
+            ),
         },
         "warnings": list(network.warnings),
     }
@@ -95,8 +101,8 @@ def _total(values: Floats) -> float | None:
 
 def _objective(network: Network) -> str:
     costs, count = network.costs, len(network.gens)
-    if network.source.objective == "losses":
-        return "losses"
+    if network.source.objective != "cost":
+        return str(network.source.objective)
     polynomials = [f.coefficients for f in costs.curves if not len(f.knots)]
     kinds = {
         "quadratic": costs.quadratic.any(),
@@ -141,5 +147,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if count:
             yield label, text.format(count)
     yield "Objective", facts["objective"]
+    if facts["shed_price"] is not None:
+        yield "Shedding", f"positive load may go at {facts['shed_price']:.10g} per MWh"
     for warning in facts["warnings"]:
         yield "Warning", warning

@@ -13,6 +13,7 @@ from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
 from lrqc_bnb.model import Network
+from lrqc_bnb.model.cause import KINDS, checked_kinds
 from lrqc_bnb.recording.tree_log import TreeLog
 from lrqc_bnb.report.page import SolveReport
 from lrqc_bnb.search.result import Result, summary_lines
@@ -51,6 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--start", metavar="FILE", help="assess and start from a solved case or a JSON result"
     )
+    parser.add_argument(
+        "--ease",
+        metavar="KINDS",
+        help="the kinds of limit that the cause of an infeasible case may name, with commas: "
+        f"{', '.join(KINDS)} (default: all)",
+    )
     parser.add_argument("--resume", metavar="FILE", help="continue from a checkpoint")
     parser.add_argument(
         "--no-cause", action="store_true", help="if infeasible, do not look for limits to ease"
@@ -73,6 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings, network = settings_from(args), load_case(args)
     start = None if args.start is None else formats.read_point(args.start, network)
+    checked_kinds(args.ease)
     _check_outputs(args)
     for warning in network.warnings:
         note(warning)
@@ -99,6 +107,7 @@ def run(args: argparse.Namespace) -> int:
                 checkpoint_interval=args.checkpoint_interval,
                 resume=args.resume,
                 cause=not args.no_cause,
+                ease=args.ease,
                 _last_words=conclude,
             )
         except InputError as error:

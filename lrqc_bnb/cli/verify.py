@@ -74,6 +74,12 @@ def _text(verdict: Verdict) -> str:
         )
     elif verdict.gap is not None:
         lines.append(f"gap          {100 * verdict.gap:.4g} %  (NOT proved)")
+    least, most = verdict.loadability_lower, verdict.loadability_upper
+    ends = [
+        f"at {word} {end}" for word, end in (("least", least), ("most", most)) if end is not None
+    ]
+    if ends:
+        lines.append(f"loadability  {' and '.join(ends)}  (the bounds are on minus this factor)")
     return "\n".join(lines)
 
 

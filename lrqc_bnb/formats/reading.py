@@ -4,12 +4,14 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import PurePath
 from typing import Any, get_args
 
 from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.formats.cost_file import with_costs
 from lrqc_bnb.formats.foreign import refuse_foreign, refuse_foreign_fields
+from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.mat.mat_file import case_from_mat, is_mat_file
 from lrqc_bnb.formats.matlab.m_file import case_from_text
 from lrqc_bnb.formats.matpower.case import Case, Objective
@@ -42,6 +44,7 @@ def read_case(
     current_limits: bool = False,
     dc_lines: bool = False,
     costs: StrPath | None = None,
+    shed: float | None = None,
 ) -> Network:
     """Read a case, or raise a CaseError that names what cannot be used.
 
@@ -51,6 +54,8 @@ def read_case(
     `warnings` is also issued as a CaseWarning.
 
     The objective "losses" is total generation minus total load in MW, and needs no costs.
+    Nor does "loadability", which seeks the greatest factor on all load: the cost is minus that.
+    `shed` lets positive load go at its power factor, and adds this price for each MW to the cost.
     `costs` is a CSV file whose generator costs replace the case's own.
     `dispatchable_loads` says whether a generator with PMIN < 0 = PMAX keeps a constant power
     factor. By default it does, as in MATPOWER, except in PGLib, PSS/E and pandapower cases.
@@ -58,17 +63,20 @@ def read_case(
     `dc_lines` models a table of DC lines that the case does not switch on itself.
     """
     _check_options(objective, dispatchable_loads, current_limits, dc_lines, costs)
+    _check_shed(shed, objective)
     if isinstance(source, Network):
         if (
             objective != "cost"
             or current_limits
             or dc_lines
-            or {dispatchable_loads, costs} != {None}
+            or {dispatchable_loads, costs, shed} != {None}
         ):
             raise InputError("a Network is already read: give the options with its case")
         return source
     case = honour_converter_fields(load(source, dc_lines, current_limits))
     case = replace(case, objective=objective, dc_lines=case.dc_lines or bool(dc_lines))
+    if shed is not None:
+        case = replace(case, shed=float(shed))
     if dispatchable_loads is not None:
         case = replace(case, dispatchable_loads=dispatchable_loads)
     if costs is not None:
@@ -85,15 +93,30 @@ def _check_options(
     objective: str, loads: bool | None, currents: bool, dc_lines: bool, costs: StrPath | None
 ) -> None:
     if objective not in get_args(Objective):
-        raise InputError(f"the objective must be 'cost' or 'losses', not {objective!r}")
+        raise InputError(
+            f"the objective must be 'cost', 'losses' or 'loadability', not {objective!r}"
+        )
     if loads not in (None, True, False):
         raise InputError("dispatchable_loads must be True, False or None")
     if currents not in (True, False) or dc_lines not in (True, False):
         raise InputError("current_limits and dc_lines must be True or False")
     if not isinstance(costs, str | os.PathLike | None):
         raise InputError(f"costs must be the path of a CSV file, not {type(costs).__name__}")
-    if costs is not None and objective == "losses":
-        raise InputError("give either a file of costs or the objective 'losses', not both")
+    if costs is not None and objective != "cost":
+        raise InputError(f"give either a file of costs or the objective {objective!r}, not both")
+
+
+def _check_shed(price: object, objective: str) -> None:
+    if price is None:
+        return
+    if isinstance(price, bool) or not (
+        isinstance(price, Real) and 0 <= float(price) <= MAX_MAGNITUDE
+    ):
+        raise InputError(f"shed must be a price per MWh from 0 to {MAX_MAGNITUDE:g}, not {price!r}")
+    if objective != "cost":
+        raise InputError(
+            f"give either a price for shed load or the objective {objective!r}, not both"
+        )
 
 
 def load(

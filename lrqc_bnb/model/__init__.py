@@ -2,6 +2,7 @@
 
 from lrqc_bnb.model.box import Box, root_box
 from lrqc_bnb.model.curves import Curve
+from lrqc_bnb.model.loads import Loads
 from lrqc_bnb.model.network import Network
 from lrqc_bnb.model.point import FEASIBILITY_TOLERANCE, OperatingPoint
 from lrqc_bnb.model.sides import Links, Quantity, Side, Sides
@@ -17,6 +18,7 @@ __all__ = [
     "Curve",
     "Generators",
     "Links",
+    "Loads",
     "Network",
     "OperatingPoint",
     "Quantity",

@@ -1,9 +1,11 @@
 """Why a network has no operating point."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from lrqc_bnb.model.point import OperatingPoint
+from lrqc_bnb.support.errors import InputError, wrong_type
 
 # Each kind of limit: what its `id` counts, its name in words, and its unit.
 KINDS = {
@@ -34,6 +36,19 @@ KINDS = {
 }
 
 
+def checked_kinds(ease: str | Iterable[str] | None) -> frozenset[str]:
+    """The kinds in a list, or in a text with commas. None stands for all."""
+    if ease is None:
+        return frozenset(KINDS)
+    if not isinstance(ease, Iterable):
+        raise wrong_type("ease", 'a list of kinds, such as ["rate", "pd"]', ease)
+    kinds = ease.lower().replace(",", " ").split() if isinstance(ease, str) else list(ease)
+    for kind in kinds or [""]:
+        if not (isinstance(kind, str) and kind in KINDS):
+            raise InputError(f"{kind!r} is no kind of limit to ease; use {', '.join(KINDS)}")
+    return frozenset(kinds)
+
+
 @dataclass(frozen=True)
 class Easing:
     """One limit of the case and the value that it needs, both in the file's units."""
@@ -43,6 +58,7 @@ class Easing:
     limit: float
     needed: float
     source: tuple[str, int] | None = None  # the element and index in pandapower's terms
+    buses: tuple[int, int] | None = None  # the from-bus and the to-bus of a branch or a DC line
 
     @property
     def element(self) -> str:
@@ -51,18 +67,19 @@ class Easing:
 
     def as_dict(self) -> dict[str, Any]:
         named = {"element": self.source[0], "index": int(self.source[1])} if self.source else {}
-        return {
-            "kind": self.kind,
-            "id": self.id,
-            "limit": self.limit,
-            "needed": self.needed,
-        } | named
+        ends = dict(zip(("from", "to"), self.buses, strict=True)) if self.buses else {}
+        change = {"kind": self.kind, "id": self.id, "limit": self.limit, "needed": self.needed}
+        return change | ends | named
+
+    @property
+    def place(self) -> str:
+        """Such as "branch 3 (2-4)"."""
+        ends = " ({}-{})".format(*self.buses) if self.buses else ""
+        source = " (pandapower {} {})".format(*self.source) if self.source else ""
+        return f"{self.element} {self.id}{ends}{source}"
 
     def __str__(self) -> str:
-        element, name, unit = KINDS[self.kind]
-        place = f"{element} {self.id}" + (
-            " (pandapower {} {})".format(*self.source) if self.source else ""
-        )
+        (_, name, unit), place = KINDS[self.kind], self.place
         if self.kind == "type":
             return f"take {place} out of service (type 4)"
         verb = "raise" if self.needed > self.limit else "lower"

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lrqc_bnb.model import reach, topology
+from lrqc_bnb.model.loads import Loads
 from lrqc_bnb.model.sides import Links, Quantity, Sides
 from lrqc_bnb.model.tables import Branches, Buses, Costs, Couplings, Generators
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -34,6 +35,7 @@ class Network:
     source: Any = None  # the file's own tables, from which `formats` writes cases back
     sides: Sides = field(default_factory=Sides)
     links: Links = field(default_factory=Links)
+    loads: Loads = field(default_factory=Loads)
 
     def __repr__(self) -> str:
         return (
@@ -43,8 +45,8 @@ class Network:
 
     @property
     def units(self) -> int:
-        """How many of `gens` are the case's own generators. The terminals of links follow them."""
-        return len(self.gens) - 2 * len(self.links)
+        """How many of `gens` are the case's own generators. All terminals follow them."""
+        return len(self.gens) - 2 * len(self.links) - len(self.loads)
 
     @cached_property
     def pairs(self) -> topology.Pairs:

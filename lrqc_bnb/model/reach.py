@@ -22,6 +22,12 @@ def most_current(network: "Network") -> Floats:
     return abs(ends.own) * vmax[ends.bus] + abs(ends.mutual) * vmax[ends.other]
 
 
+def most_carried(network: "Network") -> Floats:
+    """The most power at each branch end, by its own limits and those on voltage."""
+    ends, vmax = network.ends, network.buses.vmax
+    return np.minimum(np.minimum(most_current(network), ends.current) * vmax[ends.bus], ends.rate)
+
+
 def end_limits(network: "Network") -> tuple[Floats, Floats]:
     """Each end's limits on power and on current. Those that are finite are not huge."""
     ends, current = network.ends, FAR * most_current(network)
@@ -69,9 +75,7 @@ def output_limits(network: "Network") -> tuple[Floats, Floats]:
     """
     buses, gens, ends = network.buses, network.gens, network.ends
     count, vmax = len(buses), buses.vmax
-    carried = np.minimum(
-        np.minimum(most_current(network), ends.current) * vmax[ends.bus], ends.rate
-    )
+    carried = most_carried(network)
     drawn = abs(np.r_[buses.pd, buses.qd]) + abs(np.r_[buses.gs, buses.bs]) * np.tile(vmax**2, 2)
     place = np.r_[gens.bus, gens.bus + count]
     lo, hi = np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]

@@ -42,7 +42,9 @@ class Sides(ReadOnly):
 
     - ("A", row of mpc.A) and ("constraint", place in the case's `constraints`);
     - ("rate", branch row) and ("current", branch row), for the limits of a coupler or a loop;
-    - ("dcline", row), ("coupler", branch row) and ("bus", bus number), for their balances.
+    - ("converter", dcline row), for the limit on the current of each terminal of a VSC link;
+    - ("dcline", row), ("coupler", branch row) and ("bus", bus number), for their balances;
+    - ("load", bus number), which ties a load to the factor on all load.
     """
 
     row: Ints = field(default_factory=no_ints)
@@ -94,7 +96,7 @@ class Sides(ReadOnly):
 class Links(ReadOnly):
     """DC lines, and the couplers whose flow is limited. This table only names them.
 
-    Each has two terminals, which are the last entries of Generators and inject into their buses
+    Each has two terminals, which follow the case's own Generators and inject into their buses
     like any other. Rows of Sides tie the two together.
     """
 

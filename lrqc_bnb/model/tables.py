@@ -53,7 +53,7 @@ class Buses(ReadOnly):
 class Generators(ReadOnly):
     """One entry a generator. Limits may be infinite; `pg` and `qg` are the file's values.
 
-    The terminals of links come last, and their `rows` count on past the file's table.
+    The terminals of links and loads come last, and their `rows` count on past the file's table.
     """
 
     rows: Ints  # in the file, from 1
@@ -140,9 +140,9 @@ class Costs(ReadOnly):
 
 @dataclass(frozen=True, eq=False)
 class Couplings(ReadOnly):
-    """Rows p pg + q qg <= limit (or =) on one generator each, with (p, q) of length 1.
+    """Rows p pg + q qg <= limit (or =) on one generator each, with (p, q) of length about 1.
 
-    They state capability curves and the fixed power factor of dispatchable loads.
+    They state capability curves and the fixed power factor of dispatchable and shed loads.
     """
 
     gen: Ints = field(default_factory=no_ints)

@@ -14,7 +14,7 @@ from lrqc_bnb.formats.matpower.columns import Bus, BusType
 from lrqc_bnb.formats.matpower.conversion import read_equipment, to_network
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.model import Costs, Network, OperatingPoint
-from lrqc_bnb.model.cause import Diagnosis, Easing
+from lrqc_bnb.model.cause import KINDS, Diagnosis, Easing
 from lrqc_bnb.primal.easing import Easer, Remedy, easing_of
 from lrqc_bnb.primal.elastic import stretch
 from lrqc_bnb.primal.problem import PolarModel
@@ -31,10 +31,13 @@ _MOST_TRIALS, _LEAST_TRIALS = 10, 3
 _USED = 1e-6  # of a slack's unit
 _UNWANTED = 1000.0  # the weight of a slack that a trial would do without
 _RANDOM_STARTS = 2
+_ALL = frozenset(KINDS)
 
 
-def diagnose(network: Network, seconds: float | None = None) -> Diagnosis:
-    """What is known after at most `seconds`, or at Ctrl-C or SIGTERM."""
+def diagnose(
+    network: Network, seconds: float | None = None, kinds: frozenset[str] = _ALL
+) -> Diagnosis:
+    """What is known after at most `seconds`, or at Ctrl-C or SIGTERM. It names only `kinds`."""
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
     stopped, notes = threading.Event(), shortages(network)
 
@@ -43,7 +46,7 @@ def diagnose(network: Network, seconds: float | None = None) -> Diagnosis:
 
     with signals_call(stopped.set):
         case = None if stop() else own_case(network)
-        found = None if case is None else _eased(network, case, stop)
+        found = None if case is None else _eased(network, case, stop, kinds)
     if found is not None:
         return replace(found, notes=tuple(notes))
     if stop():
@@ -51,14 +54,17 @@ def diagnose(network: Network, seconds: float | None = None) -> Diagnosis:
     elif case is None:
         notes.append("limits to ease are named only for a network from read_case or edit")
     else:
-        notes.append("no change of limits or loads was found that gives an operating point")
+        what = "limits or loads" if kinds == _ALL else ", ".join(k for k in KINDS if k in kinds)
+        notes.append(f"no change of {what} was found that gives an operating point")
     return Diagnosis(notes=tuple(notes))
 
 
-def _eased(network: Network, case: Case, stop: Callable[[], bool]) -> Diagnosis | None:
+def _eased(
+    network: Network, case: Case, stop: Callable[[], bool], kinds: frozenset[str]
+) -> Diagnosis | None:
     """Islands without a source go out of service first."""
     removals: list[Easing] = []
-    dead = dead_buses(network)
+    dead = dead_buses(network) & ("type" in kinds)
     if dead.all():
         return None
     if dead.any():
@@ -67,7 +73,7 @@ def _eased(network: Network, case: Case, stop: Callable[[], bool]) -> Diagnosis 
             removals.append(easing_of(case, before, "type", row, float(BusType.NONE)))
             draft.set("type", row, BusType.NONE)
         network = to_network(draft.case())
-    remedy = _Search(network, stop).run()
+    remedy = _Search(network, stop, kinds).run()
     if remedy is None or not (removals or remedy.easings):
         return None
     return Diagnosis((*removals, *remedy.easings), point=None if removals else remedy.point)
@@ -76,13 +82,15 @@ def _eased(network: Network, case: Case, stop: Callable[[], bool]) -> Diagnosis 
 class _Search:
     """The least total easing tends to spread over many limits, so fewer are tried after it."""
 
-    def __init__(self, network: Network, stop: Callable[[], bool]) -> None:
+    def __init__(self, network: Network, stop: Callable[[], bool], kinds: frozenset[str]) -> None:
         self._network, self._stop, self._easer = network, stop, Easer(network)
         self._model = PolarModel(_without_costs(network))
         slacks = Slacks(self._model)
         self._slacks = slacks.limits()
         self._limits = len(self._slacks)
         self._slacks += slacks.loads(self._easer.fusion)
+        self._kinds = kinds
+        self._allowed = np.flatnonzero([not kinds.isdisjoint(s.kinds) for s in self._slacks])
         self._units = np.array([slack.unit for slack in self._slacks])
         self._trials = min(max(_TRIAL_BUSES // len(network.buses), _LEAST_TRIALS), _MOST_TRIALS)
         self._best: Remedy | None = None
@@ -91,11 +99,12 @@ class _Search:
 
     def run(self) -> Remedy | None:
         """Loads give way only where limits alone do not suffice."""
-        for count in (self._limits, len(self._slacks)):
+        limits = int((self._allowed < self._limits).sum())
+        for count in sorted({limits, len(self._allowed)} - {0}):
             for start in self._starts():
-                self._try(np.arange(count), start)
+                self._try(self._allowed[:count], start)
                 if self._best is not None:
-                    self._shorten(count)
+                    self._shorten(self._allowed[:count])
                     return self._best
         return None
 
@@ -106,15 +115,15 @@ class _Search:
         for _ in range(_RANDOM_STARTS):
             yield random_start(self._network, rng)
 
-    def _shorten(self, count: int) -> None:
+    def _shorten(self, allowed: Ints) -> None:
         if not self._gains.any():  # short of an optimum, every slack is a little in use
-            largest = np.argsort(-self._amounts)
+            largest = allowed[np.argsort(-self._amounts[allowed])]
             for most in range(1, _SHORT + 1):
                 if self._count > most:
                     self._try(largest[:most])
         # A limit that binds hard may cure the case alone, though the least easing leaves it be.
         promising = np.lexsort((-self._amounts, -self._gains.round(3)))
-        promising = promising[promising < count][: self._trials]
+        promising = promising[np.isin(promising, allowed)][: self._trials]
         amounts, offered = self._amounts, np.union1d(self._used, promising)
         for _ in range(_REWEIGHTINGS):
             if self._count > 1 and amounts.any():
@@ -158,7 +167,8 @@ class _Search:
         self._gains = np.zeros(len(amounts))
         amounts[offered], self._gains[offered] = found.amounts, found.gains
         loads = shed(self._easer.fusion, (amounts * self._units)[self._limits :])
-        if remedy := self._easer.remedy(found.point, loads):
+        remedy = self._easer.remedy(found.point, loads)
+        if remedy and self._kinds.issuperset(easing.kind for easing in remedy.easings):
             # One item less is worth twice the easing, and more than that in a long list.
             count = len(remedy.easings)
             score = count + 3 * max(count - _SHORT, 0) + math.log2(amounts.sum() + _USED)

@@ -1,6 +1,7 @@
 """From a point that breaks some limits to a checked list of changes in the case."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from lrqc_bnb.formats.matpower.columns import Bus
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.filed import Filed
-from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Network, OperatingPoint
 from lrqc_bnb.model.cause import KINDS, Easing
 from lrqc_bnb.primal.slacks import ANGLE_UNIT, VOLTAGE_UNIT, power_unit
 from lrqc_bnb.support.arrays import Floats
@@ -33,7 +34,7 @@ class Remedy:
 
 class Easer:
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._network, self._power = network, power_unit(network)
         self._case: Case = network.source
         self._draft = Draft(self._case)
         self._filed = Filed.of(network)
@@ -59,17 +60,29 @@ class Easer:
         is_feasible = len(eased.gens) == len(point.pg) and point.is_feasible(eased)
         return Remedy(tuple(easings), point) if is_feasible else None
 
-    def _limits(self, point: OperatingPoint) -> list[tuple[str, int, float]]:
-        changes = []
+    def broken(self, point: OperatingPoint) -> list[Easing]:
+        """The limits that the point misses, the worst first. `needed` is the point's own value."""
+        with np.errstate(all="ignore"):
+            found = list(self._excesses(point, FEASIBILITY_TOLERANCE))
+        found.sort(key=lambda each: -each[3] / self._scales(each[0])[1])
+        return [easing_of(self._case, self._draft, *each[:3]) for each in found]
+
+    def _excesses(
+        self, point: OperatingPoint, noise: float
+    ) -> Iterator[tuple[str, int, float, float]]:
+        """The kind and row of each limit that is missed, the value there, and its excess."""
         for kind, (rows, used) in usage(self._draft, self._filed, point).items():
-            limits, way = self._draft.values(kind)[rows], -1 if kind in _LOWER else 1
-            excess, (one, unit) = way * (used - limits), self._scales(kind)
-            for k in np.flatnonzero(excess > _NOISE * one).tolist():
-                needed = _rounded(used[k], way, _ROOM * excess[k] + _LEAST_ROOM * unit)
-                if kind in ("pmin", "vmin") and used[k] > -_NOISE * one:
-                    needed = max(needed, 0.0)
-                changes.append((kind, int(rows[k]), needed))
-        return changes
+            excess = (-1 if kind in _LOWER else 1) * (used - self._draft.values(kind)[rows])
+            for k in np.flatnonzero(excess > noise * self._scales(kind)[0]).tolist():
+                yield kind, int(rows[k]), float(used[k]), float(excess[k])
+
+    def _limits(self, point: OperatingPoint) -> Iterator[tuple[str, int, float]]:
+        for kind, row, used, excess in self._excesses(point, _NOISE):
+            way, (one, unit) = -1 if kind in _LOWER else 1, self._scales(kind)
+            needed = _rounded(used, way, _ROOM * excess + _LEAST_ROOM * unit)
+            if kind in ("pmin", "vmin") and used > -_NOISE * one:
+                needed = max(needed, 0.0)
+            yield kind, row, needed
 
     def _scales(self, kind: str) -> tuple[float, float]:
         """One per unit or radian, and the amount that counts as 1, in the file's units."""
@@ -77,8 +90,8 @@ class Easer:
         if name == "degrees":
             return math.degrees(1), math.degrees(ANGLE_UNIT)
         if name.startswith("M"):
-            return base, base * power_unit(self._network)
-        return 1.0, min(VOLTAGE_UNIT, power_unit(self._network)) if not name else VOLTAGE_UNIT
+            return base, base * self._power
+        return 1.0, min(VOLTAGE_UNIT, self._power) if not name else VOLTAGE_UNIT
 
     def _references(self, point: OperatingPoint) -> list[tuple[str, int, float]]:
         buses, va = self.fusion.buses, point.va[self.fusion.bus]
@@ -103,6 +116,9 @@ def easing_of(case: Case, draft: Draft, kind: str, row: int, needed: float) -> E
     table = PLACES[kind][0].removesuffix("_current")
     number = int(case.bus[row, Bus.BUS_I]) if table == "bus" else row + 1
     easing = Easing(kind, number, float(draft.values(kind)[row]), needed)
+    if table in ("branch", "dcline"):
+        start, end = draft.tables[table][row, :2]
+        easing = replace(easing, buses=(int(start), int(end)))
     return replace(easing, source=case.elements[table][row]) if table in case.elements else easing
 
 

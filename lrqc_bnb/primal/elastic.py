@@ -23,6 +23,7 @@ class Slack:
     the place's upper limit by s, and +1 sinks its lower limit.
     """
 
+    kinds: tuple[str, ...]  # of model.cause: the entries of the case that it may stand for
     places: tuple[int, ...]
     factors: tuple[float, ...]
     unit: float  # the amount that counts as 1

@@ -25,7 +25,7 @@ def power_flow(network: Network, point: OperatingPoint) -> OperatingPoint | None
     place = np.r_[network.gens.bus, network.gens.bus + count]
     outputs = np.r_[point.pg, point.qg]
     injection = np.bincount(place, outputs, 2 * count) - np.r_[buses.pd, buses.qd]
-    regulated = np.isin(np.arange(count), network.gens.bus)
+    regulated = np.isin(np.arange(count), network.gens.bus[regulating(network)])
     turn = (buses.va - point.va)[network.forest.root]
     x = np.r_[np.where(buses.is_reference, buses.va, point.va + turn), point.vm]
     held = np.flatnonzero(~np.r_[_slack_buses(network), regulated])
@@ -39,11 +39,19 @@ def power_flow(network: Network, point: OperatingPoint) -> OperatingPoint | None
     return OperatingPoint(x[count:], x[:count], pg, qg)
 
 
+def regulating(network: Network) -> Bools:
+    """The generators that can hold a voltage: all but the terminals of couplers and loads."""
+    links = network.links
+    passive = np.r_[links.from_gen[links.is_coupler], links.to_gen[links.is_coupler]]
+    return ~np.isin(np.arange(len(network.gens)), np.r_[passive, network.loads.gen])
+
+
 def _slack_buses(network: Network) -> Bools:
     """A bus for each reference: itself, or without a generator its island's largest source."""
     gens, root, is_reference = network.gens, network.forest.root, network.buses.is_reference
-    slack = is_reference & np.isin(np.arange(len(root)), gens.bus)
-    by_size = gens.bus[np.argsort(-gens.pmax, kind="stable")]
+    able = regulating(network)
+    slack = is_reference & np.isin(np.arange(len(root)), gens.bus[able])
+    by_size = gens.bus[able][np.argsort(-gens.pmax[able], kind="stable")]
     for reference in np.flatnonzero(is_reference & ~slack):
         slack[by_size[(root[by_size] == root[reference]) & ~slack[by_size]][:1]] = True
     return slack
@@ -74,4 +82,6 @@ def _shared(network: Network, outputs: Floats, place: Ints, missing: Floats) -> 
     """Share what a bus lacks among its generators, in proportion to the room they have left."""
     lo, hi = network.output_limits
     room = np.where(missing[place] > 0, hi - outputs, outputs - lo).clip(_MISMATCH_TOLERANCE)
-    return outputs + missing[place] * room / np.bincount(place, room)[place]
+    room *= np.tile(regulating(network), 2)
+    total = np.bincount(place, room)[place]
+    return outputs + missing[place] * room / np.where(total > 0, total, 1)

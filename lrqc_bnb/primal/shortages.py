@@ -4,7 +4,7 @@ import numpy as np
 
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.topology import find_islands
-from lrqc_bnb.support.arrays import Bools, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
 
 _NAMED = 6  # buses of an island, and islands of a network
 
@@ -20,13 +20,21 @@ def _islands(network: Network) -> tuple[Ints, Bools]:
     return island, np.isin(np.arange(island.max() + 1), island[gens.bus[: network.units]])
 
 
+def _firm_loads(network: Network) -> tuple[Floats, Floats]:
+    """Each bus's load, without what may be shed or scaled away."""
+    buses, loads = network.buses, network.loads
+    at, count = network.gens.bus[loads.gen], len(buses)
+    return buses.pd - summed(at, loads.pd, count), buses.qd - summed(at, loads.qd, count)
+
+
 def dead_buses(network: Network) -> Bools:
     """Those of islands in which something draws power and nothing supplies active power.
 
     Shunts and line charging draw power at any voltage above 0, and so count like load.
     """
     buses, branches, (island, has_source) = network.buses, network.branches, _islands(network)
-    draws = (buses.pd != 0) | (buses.qd != 0) | (buses.gs != 0) | (buses.bs != 0)
+    pd, qd = _firm_loads(network)
+    draws = (pd != 0) | (qd != 0) | (buses.gs != 0) | (buses.bs != 0)
     draws[branches.from_bus[branches.b != 0]] = True
     is_dead = ~has_source & (np.bincount(island, draws) > 0)
     return (is_dead & (np.bincount(island, buses.pd < 0) == 0))[island]
@@ -36,7 +44,7 @@ def shortages(network: Network) -> list[str]:
     """A sentence for each island without a source, or with more load than capacity."""
     buses, gens, units = network.buses, network.gens, slice(network.units)
     (island, has_source), base = _islands(network), network.base_mva
-    load = np.bincount(island, buses.pd) * base
+    load = np.bincount(island, _firm_loads(network)[0]) * base
     capacity = np.bincount(island[gens.bus[units]], gens.pmax[units], len(load)) * base
     is_dead = np.bincount(island, dead_buses(network)) > 0
     notes = []

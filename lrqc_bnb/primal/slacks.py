@@ -49,9 +49,9 @@ class Slacks:
         for k, (lo, hi) in enumerate(zip(buses.vmin, buses.vmax, strict=True)):
             # Equal limits are a set point, which was chosen with more intent than a range.
             place, unit = (len(buses) + k,), VOLTAGE_UNIT / (2 if hi - lo < _FIXED else 1)
-            yield Slack(place, (-1,), unit, max(_VOLTAGES[1] - hi, 0.1))
+            yield Slack(("vmax",), place, (-1,), unit, max(_VOLTAGES[1] - hi, 0.1))
             if lo > 0:
-                yield Slack(place, (1,), unit, min(max(lo - _VOLTAGES[0], 0.1), lo))
+                yield Slack(("vmin",), place, (1,), unit, min(max(lo - _VOLTAGES[0], 0.1), lo))
 
     def _outputs(self) -> Iterator[Slack]:
         """A generator is not made a motor, and a dispatchable load keeps its power factor."""
@@ -62,16 +62,23 @@ class Slacks:
         for k in np.setdiff1d(np.arange(network.units), held).tolist():
             # A unit without active power is a condenser or a load.
             unit = power if gens.pmax[k] > 0 else power / _LOAD_PRICE
-            yield from _both_ways(first + k, -np.inf, gens.pmax[k], unit)
+            yield from _both_ways("pmin", "pmax", first + k, -np.inf, gens.pmax[k], unit)
             if gens.pmin[k] > 0:
-                yield Slack((first + k,), (1,), power, gens.pmin[k])
+                yield Slack(("pmin",), (first + k,), (1,), power, gens.pmin[k])
             elif -np.inf < gens.pmin[k] < 0:
-                yield Slack((first + k,), (1,), power)
-        for k in [*np.setdiff1d(np.arange(network.units), held).tolist(), *terminals.tolist()]:
-            yield from _both_ways(first + len(gens) + k, gens.qmin[k], gens.qmax[k], power)
+                yield Slack(("pmin",), (first + k,), (1,), power)
+        for names, chosen in (
+            (("qmin", "qmax"), np.setdiff1d(np.arange(network.units), held)),
+            (("dc_qminf", "dc_qmaxf"), terminals.reshape(2, -1)[0]),
+            (("dc_qmint", "dc_qmaxt"), terminals.reshape(2, -1)[1]),
+        ):
+            for k in chosen.tolist():
+                yield from _both_ways(
+                    *names, first + len(gens) + k, gens.qmin[k], gens.qmax[k], power
+                )
         for start, end in terminals.reshape(2, -1).T.tolist():
-            yield Slack((first + start, first + end), (1, -1), power)
-            yield Slack((first + start, first + end), (-1, 1), power)
+            yield Slack(("dc_pmax",), (first + start, first + end), (1, -1), power)
+            yield Slack(("dc_pmin",), (first + start, first + end), (-1, 1), power)
 
     def _flows(self) -> Iterator[Slack]:
         """One for both ends. |S|^2 / (2 rate) may reach (rate + s)^2 / (2 rate)."""
@@ -83,16 +90,29 @@ class Slacks:
             rows.setdefault((end // (2 * count), end % count), []).append(place)
         for (is_current, branch), places in rows.items():
             limit = limits.reshape(2, 2, count)[is_current, :, branch].min()
-            yield Slack(tuple(places), (-1,) * len(places), self._power, curvature=-0.5 / limit)
+            kinds = self._rating_kinds(bool(is_current))
+            yield Slack(
+                kinds, tuple(places), (-1,) * len(places), self._power, curvature=-0.5 / limit
+            )
+
+    def _rating_kinds(self, is_current: bool) -> tuple[str, ...]:
+        if is_current and getattr(self._network.source, "current_limits", False):
+            return "rate", "current"
+        return ("current" if is_current else "rate",)
 
     def _angles(self) -> Iterator[Slack]:
         network, model = self._network, self._model
         first = self._first_row + model.equations.size + len(model.fixed_rows)
-        for k in range(int(limited_pairs(network, root_box(network)).sum())):
-            yield from _both_ways(first + k, 0, 0, ANGLE_UNIT)
+        lines, pairs = network.branches, network.pairs
+        forward = lines.from_bus < lines.to_bus
+        ways = [np.isin(np.arange(len(pairs)), pairs.of_branch[way]) for way in (forward, ~forward)]
+        for k, pair in enumerate(np.flatnonzero(limited_pairs(network, root_box(network)))):
+            for factor, names in ((1, ("angmin", "angmax")), (-1, ("angmax", "angmin"))):
+                kinds = tuple(name for name, way in zip(names, ways, strict=True) if way[pair])
+                yield Slack(kinds, (first + k,), (factor,), ANGLE_UNIT)
         further = network.buses.is_reference & (network.forest.root != range(len(network.buses)))
         for bus in np.flatnonzero(further).tolist():
-            yield from _both_ways(bus, 0, 0, ANGLE_UNIT)
+            yield from _both_ways("va", "va", bus, 0, 0, ANGLE_UNIT)
 
     def _sides(self) -> Iterator[Slack]:
         sides, first = self._network.sides, self._first_row + self._model.equations.first_side
@@ -101,11 +121,13 @@ class Slacks:
         for k, label in enumerate(sides.labels):
             if label[0] in ("A", "constraint"):
                 unit = VOLTAGE_UNIT if on_voltages[k] else self._power
-                yield from _both_ways(first + k, sides.lo[k], sides.hi[k], unit)
+                names = ("l", "u") if label[0] == "A" else ("lo", "hi")
+                yield from _both_ways(*names, first + k, sides.lo[k], sides.hi[k], unit)
             elif label[0] in ("rate", "current"):
                 ratings.setdefault(label, []).append(first + k)
-        for places in ratings.values():
-            yield Slack(tuple(places), (-1,) * len(places), self._power)
+        for (kind, _), places in ratings.items():
+            kinds = self._rating_kinds(kind == "current")
+            yield Slack(kinds, tuple(places), (-1,) * len(places), self._power)
 
     def loads(self, fusion: Fusion) -> list[Slack]:
         """Towards 0: one for each of the file's non-zero loads, in the order of `shed`."""
@@ -123,7 +145,8 @@ class Slacks:
             load = loads[part, bus]
             places = tuple(self._first_row + row for row in rows)
             towards_zero = tuple(-np.sign(load) * factor for factor in factors)
-            found.append(Slack(places, towards_zero, self._power / _LOAD_PRICE, abs(load)))
+            kinds = ("qd" if part else "pd",)
+            found.append(Slack(kinds, places, towards_zero, self._power / _LOAD_PRICE, abs(load)))
         return found
 
 
@@ -135,8 +158,10 @@ def shed(fusion: Fusion, amounts: Floats) -> Floats:
     return changes
 
 
-def _both_ways(place: int, lo: float, hi: float, unit: float) -> Iterator[Slack]:
+def _both_ways(
+    lower: str, upper: str, place: int, lo: float, hi: float, unit: float
+) -> Iterator[Slack]:
     if lo > -np.inf:
-        yield Slack((place,), (1,), unit)
+        yield Slack((lower,), (place,), (1,), unit)
     if hi < np.inf:
-        yield Slack((place,), (-1,), unit)
+        yield Slack((upper,), (place,), (-1,), unit)

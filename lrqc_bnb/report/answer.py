@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
+from lrqc_bnb.formats.results.served import load_facts
 from lrqc_bnb.model.cause import KINDS, Diagnosis
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report.binding import binding_limits
@@ -12,6 +14,7 @@ from lrqc_bnb.search.result import Result
 
 # Keeps the page of a very large case to a few megabytes.
 MOST_ROWS = 15_000
+_MOST_MARKS = 8  # more callouts would hide the diagram
 
 _HINT = (
     "A schematic, not a map. Hover for details, drag to pan, and double-click or Ctrl-scroll to "
@@ -27,8 +30,13 @@ def answer_sections(result: Result) -> Iterator[str]:
         return
     grid = Grid(result.network, result.point)
     note = _HINT if result.point is not None else f"There is no operating point to show. {_HINT}"
-    yield doc.section("One-line diagram", diagram(grid, {}), doc.paragraph(note), wide=True)
+    marks = {
+        ("bus", bus): f"{amount(mw)} MW shed" for bus, mw in islice(grid.shed.items(), _MOST_MARKS)
+    }
+    yield doc.section("One-line diagram", diagram(grid, marks), doc.paragraph(note), wide=True)
     if result.point is not None:
+        if result.network.loads.shed_price is not None:
+            yield doc.section("Shed load", *_shed(grid), wide=True)
         yield doc.section("Dispatch", *_dispatch(grid))
         yield doc.section("Nodal prices and voltages", *_prices(grid))
         yield doc.section("Binding limits", *_binding(grid))
@@ -67,22 +75,49 @@ def _cause(grid: Grid, diagnosis: Diagnosis) -> Iterator[str]:
     yield doc.section("One-line diagram", diagram(grid, marks), doc.paragraph(note), wide=True)
 
 
+def _shed(grid: Grid) -> Iterator[str]:
+    assert grid.point is not None
+    if not grid.shed:
+        yield doc.paragraph("No load is shed.", "plain")
+        return
+    facts = load_facts(grid.network, grid.point)
+    yield doc.facts(
+        [
+            ("Shed", f"{amount(facts['shed_mw'])} MW"),
+            ("Price per MWh", amount(grid.network.loads.shed_price)),
+            ("Cost of shedding", amount(facts["shed_cost"])),
+            ("Cost of generation", amount(facts["generation_cost"])),
+        ]
+    )
+    rows: list[Row] = []
+    for bus, mw in grid.shed.items():
+        place, served = ("bus", bus), grid.tables["bus"][bus]["pd"]
+        share = doc.Bar(f"{100 * mw / (mw + served):.1f} %", mw / (mw + served))
+        rows.append((place, [grid.label(place), amount(mw), share, amount(served)]))
+    yield _table(["Bus", "MW shed", "Share of its load", "MW served"], rows, 1)
+
+
 def _dispatch(grid: Grid) -> Iterator[str]:
+    assert grid.point is not None
     units = sorted(grid.items("gen"), key=lambda unit: -round(unit[1]["pg"], 6))
     made = sum(max(gen["pg"], 0) for _, gen in units)
-    load = grid.network.base_mva * grid.network.buses.pd.sum()
+    network = grid.network
+    load = network.base_mva * (network.buses.pd.sum() - grid.point.pg[network.loads.gen].sum())
     load -= sum(min(gen["pg"], 0) for _, gen in units)  # dispatchable loads, and storage
-    totals = {"Generation": made, "Load": load, "Losses and shunts": made - load}
+    totals = {
+        "Generation": made,
+        "Load served" if len(network.loads) else "Load": load,
+        "Losses and shunts": made - load,
+    }
     yield doc.facts((name, f"{amount(value, 1)} MW") for name, value in totals.items())
     rows: list[Row] = []
     for place, gen in units:
         most = max(abs(gen["pmin"] or 0), math.inf if gen["pmax"] is None else abs(gen["pmax"]))
         output = doc.Bar(amount(gen["pg"]), abs(gen["pg"]) / most if most else 0)
         limits = amount(gen["pmin"]), amount(gen["pmax"])
-        rows.append(
-            (place, [grid.label(place), grid.where(place), output, *limits, amount(gen["qg"])])
-        )
-    yield _table(["Unit", "Bus", "MW", "Least", "Most", "MVAr"], rows, 2)
+        reactive = (amount(gen[name]) for name in ("qg", "qmin", "qmax"))
+        rows.append((place, [grid.label(place), grid.where(place), output, *limits, *reactive]))
+    yield _table(["Unit", "Bus", "MW", "Pmin", "Pmax", "MVAr", "Qmin", "Qmax"], rows, 2)
 
 
 def _prices(grid: Grid) -> Iterator[str]:
@@ -91,10 +126,12 @@ def _prices(grid: Grid) -> Iterator[str]:
     voltages = [bus["vm"] for _, bus in buses]
     spans = {"Voltages": f"{min(voltages):.3f} to {max(voltages):.3f} p.u."}
     if prices:
-        spans = {"Prices per MWh": f"{amount(prices[-1])} to {amount(prices[0])}", **spans}
+        spans = {f"Prices per {grid.per}": f"{amount(prices[-1])} to {amount(prices[0])}", **spans}
     yield doc.facts(spans.items())
     if not prices:
         yield doc.paragraph("This point has no prices: no local solve ended at it.")
+    elif grid.network.loads.is_scaled:
+        yield doc.paragraph("A price is the fall in the factor for one more MW or MVAr at the bus.")
     most, rows = max(map(abs, prices), default=0) or 1, list[Row]()
     for place, bus in buses:
         price = doc.Bar(amount(bus["price_p"]), abs(bus["price_p"] or 0) / most)
@@ -102,10 +139,11 @@ def _prices(grid: Grid) -> Iterator[str]:
         rows.append(
             (
                 place,
-                [grid.label(place), price, f"{bus['price_q'] or 0:z,.3f}" * bool(prices), *state],
+                [grid.label(place), price, amount(bus["price_q"], 3), *state],
             )
         )
-    yield _table(["Bus", "Per MWh", "Per MVArh", "p.u.", "Degrees"], rows, 1)
+    per = f"Per {grid.per}", f"Per {grid.per.replace('MW', 'MVAr')}"
+    yield _table(["Bus", *per, "p.u.", "Degrees"], rows, 1)
 
 
 def _binding(grid: Grid) -> Iterator[str]:
@@ -120,8 +158,11 @@ def _binding(grid: Grid) -> Iterator[str]:
         yield doc.paragraph("No limit binds.", "plain")
         return
     count = f"{len(rows):,} limits bind" if len(rows) > 1 else "One limit binds"
-    yield doc.paragraph(f"{count}. The saving is per hour, for one more unit of room.")
-    yield _table(["Where", "Limit", "At", "Saving"], rows, 2)
+    gain, what = (
+        ("Gain", "in the factor") if grid.network.loads.is_scaled else ("Saving", "per hour")
+    )
+    yield doc.paragraph(f"{count}. The {gain.lower()} is {what}, for one more unit of room.")
+    yield _table(["Where", "Limit", "At", gain], rows, 2)
 
 
 def _flows(grid: Grid) -> Iterator[str]:
@@ -133,6 +174,8 @@ def _flows(grid: Grid) -> Iterator[str]:
         loading = "" if share is None else doc.Bar(f"{share:.1f} %", share / 100)
         name = f"DC {grid.label(place)}" if place[0] == "dcline" else grid.label(place)
         flows = amount(line["pf"], 1), amount(line["qf"], 1)
-        rows.append((place, [name, grid.where(place), loading, *flows]))
+        rows.append(
+            (place, [name, grid.where(place), loading, amount(line.get("rating"), 1), *flows])
+        )
     yield doc.paragraph("Flows enter at the first bus. Loading is that of the fuller end.")
-    yield _table(["Branch", "Buses", "Loading", "MW", "MVAr"], rows, 2)
+    yield _table(["Branch", "Buses", "Loading", "Rating", "MW", "MVAr"], rows, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.results.filed import Filed
-from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.model import OperatingPoint, Quantity
 from lrqc_bnb.report.grid import Place
 from lrqc_bnb.support.arrays import Floats
 
@@ -79,6 +79,15 @@ def _of_sides(filed: Filed, point: OperatingPoint) -> Iterator[Binding]:
         if kind in ("rate", "current"):  # of a coupler or a loop, stated on a square
             what = "flow limit" if kind == "rate" else "current limit"
             yield Binding(("branch", number), what, math.nan, "", None)
+        elif kind == "converter":  # one row for each terminal, also on a square
+            terminal = sides.index[(sides.row == k) & (sides.quantity == Quantity.SQUARE)].min()
+            bus, base = network.gens.bus[terminal], network.base_mva
+            square = -sides.coefficient[(sides.row == k) & (sides.quantity == Quantity.W)].item()
+            current = math.sqrt(square * unit)
+            saving = saving and saving / unit * 2 * current * point.vm[bus] ** 2 / base
+            at = filed.fusion.buses.ids[filed.gens.bus[terminal]]
+            what = f"current limit of the converter at bus {at}"
+            yield Binding(("dcline", number), what, current * base, "MVA at 1 p.u.", saving)
         elif kind in ("A", "constraint"):
             name = f"row {number} of mpc.A" if kind == "A" else f"constraint {number}"
             if kind == "constraint" and isinstance(network.source, Case):
@@ -116,7 +125,8 @@ def _of_generators(filed: Filed, point: OperatingPoint) -> Iterator[Binding]:
             getattr(point, key), lo, hi, prices, network.base_mva
         ):
             if k < network.units:
-                yield Binding(places[k], f"{side} {what} limit", value, unit, saving)
+                name = key[0].upper() + ("max" if side == "upper" else "min")
+                yield Binding(places[k], name, value, unit, saving)
             elif places[k][0] == "dcline":
                 yield Binding(places[k], f"{what} limit of a terminal", abs(value), unit, saving)
     room = curves.limit - curves.p * point.pg[curves.gen] - curves.q * point.qg[curves.gen]

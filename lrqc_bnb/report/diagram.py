@@ -57,9 +57,11 @@ def _bus(
     if "vmin" in bus:
         details.append(f"limits {bus['vmin']:.4g} to {bus['vmax']:.4g} p.u.")
     if bus.get("price_p") is not None:
-        details.append(f"price {amount(bus['price_p'])} per MWh")
+        details.append(f"price {amount(bus['price_p'])} per {grid.per}")
     if load := bool(bus.get("pd") or bus.get("qd")):
         details.append(f"load {amount(bus['pd'])} MW, {amount(bus['qd'])} MVAr")
+    if place[1] in grid.shed:
+        details.append(f"after shedding {amount(grid.shed[place[1]])} MW")
     for unit, gen in units[:_MOST_UNITS]:
         if "pg" in gen:
             output = f"{amount(gen['pg'])} MW, {amount(gen['qg'])} MVAr"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.formats.results.filed import Filed
+from lrqc_bnb.formats.results.served import shed_by_bus
 from lrqc_bnb.formats.results.solution import records, solution_columns
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -35,23 +36,22 @@ class Grid:
             numbers = columns["id" if name == "bus" else "row"].tolist()
             self.tables[name] = dict(zip(numbers, records(columns), strict=True))
         self.filed = Filed.of(network)
+        self.shed = {} if point is None else shed_by_bus(network, point)
+        self.per = "MW" if network.loads.is_scaled else "MWh"  # what a price is counted by
         fusion = self.filed.fusion
         alone = np.bincount(fusion.bus) == 1
         # The network has the last word on all that is not fused: it may have been changed by hand.
         for table, chosen in ((fusion.buses, slice(None)), (buses, alone)):
             loads = {"pd": base * table.pd[chosen], "qd": base * table.qd[chosen]}
+            if point is not None and "pd" in solution["bus"]:  # the loads served
+                loads = {}
             self._add(
                 "bus", table.ids[chosen], vmin=table.vmin[chosen], vmax=table.vmax[chosen], **loads
             )
         limits = {name: base * getattr(gens, name) for name in ("pmin", "pmax", "qmin", "qmax")}
         self._add("gen", gens.rows, **limits)
         for each in (fusion.branches, lines):
-            ratings = base * np.c_[each.rate, each.current].T
-            self._add("branch", each.rows, tap=each.tap, shift=each.shift)
-            self._add("branch", each.rows, **dict(zip(("rate", "if", "it"), ratings, strict=True)))
-        if point is not None:
-            for line in self.tables["branch"].values():
-                line["loading"] = _loading(line, self.tables["bus"])
+            self._add("branch", each.rows, tap=each.tap, shift=each.shift, rate=base * each.rate)
 
     def _add(self, table: str, numbers: Ints, **columns: Floats) -> None:
         for number, values in zip(numbers.tolist(), records(columns), strict=True):
@@ -90,15 +90,6 @@ def place_of(element: str, number: int) -> Place | None:
     """The place of what a cause of infeasibility names, if it is equipment."""
     tables = (table for table, word in _WORDS.items() if element in (table, word))
     return next(((table, number) for table in tables), None)
-
-
-def _loading(line: Item, buses: dict[int, Item]) -> float | None:
-    """In percent, of the fullest of its limits on power and on current."""
-    shares = []
-    for end, bus in (("f", line["from"]), ("t", line["to"])):
-        limits = line["rate"], line[f"i{end}"] and line[f"i{end}"] * buses[bus]["vm"]
-        shares += [math.hypot(line[f"p{end}"], line[f"q{end}"]) / most for most in limits if most]
-    return 100 * max(shares) if shares else None
 
 
 def amount(value: float | None, decimals: int = 2) -> str:

@@ -7,11 +7,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 import numpy as np
 
+from lrqc_bnb.formats.results.served import shed_by_bus
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.recording.trace import Frontier, coordinate_names
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report import network_figures
 from lrqc_bnb.report.answer import answer_sections
+from lrqc_bnb.report.grid import amount
 from lrqc_bnb.report.tree_figure import Dot, tree_figure
 from lrqc_bnb.search.result import Result, exactness, start_lines
 from lrqc_bnb.support.files import StrPath, check_writable
@@ -80,7 +82,12 @@ class SolveReport:
             _steps("upper bound", seconds, uppers, doc.RED, ",.9~g"),
             _steps("lower bound", seconds, lowers, doc.BLUE, ",.9~g"),
         ]
-        drawn = doc.figure(traces, x, {"title": "Cost"}, height=280)
+        if is_scaled := result.network.loads.is_scaled:
+            traces = [
+                _steps("upper end", seconds, -lowers, doc.BLUE, ",.9~g"),
+                _steps("best point", seconds, -uppers, doc.RED, ",.9~g"),
+            ]
+        drawn = doc.figure(traces, x, {"title": "Load factor" if is_scaled else "Cost"}, height=280)
         yield doc.section("Bounds over time", doc.plot("bounds", drawn), wide=not has_gap)
         if has_gap:
             traces = [_steps("gap", seconds, gaps, doc.BLACK, ".4g")]
@@ -143,22 +150,37 @@ def _cost(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
 def _verdict(result: Result) -> str:
     # Rounded outward, so that the sentence is true as printed.
     lower, upper = _cost(result.lower_bound, ROUND_FLOOR), _cost(result.upper_bound, ROUND_CEILING)
+    least = _cost(result.loadability_lower, ROUND_FLOOR)
+    most, is_scaled = _cost(result.loadability_upper, ROUND_CEILING), result.network.loads.is_scaled
     claims = [_ENDINGS[result.status]]
     if result.status == "infeasible":
         claims.append("No operating point meets all the equations and limits.")
     else:
         bounded, found = result.lower_bound is not None, result.upper_bound is not None
+        proved, best = (
+            f"No operating point costs less than {lower}.",
+            f"The best one found costs {upper}.",
+        )
+        if is_scaled:
+            proved = f"No operating point serves more than {most} times the load."
+            best = f"The best one found serves {least} times the load."
         claims += [
-            f"No operating point costs less than {lower}." if bounded else "No bound was proven.",
-            f"The best one found costs {upper}." if found else "No feasible point was found.",
+            proved if bounded else "No bound was proven.",
+            best if found else "No feasible point was found.",
         ]
+        if result.point is not None and shed_by_bus(result.network, result.point):
+            claims.append(
+                f"It sheds {amount(result.shed_mw)} MW of load, which that cost includes."
+            )
         if found and result.proven_upper_bound is None:
             claims.append(f"No exact point is proved beside it: {result.unproved_reason}.")
     numbers = {
-        "Lower bound": lower,
-        "Upper bound": upper,
+        "Loadability at least": least,
+        "Loadability at most": most,
+        "Lower bound": "none" if is_scaled else lower,
+        "Upper bound": "none" if is_scaled else upper,
         "Gap": "none" if result.gap is None else gap_text(result.gap),
-        "Root bound": _cost(result.root_bound, ROUND_FLOOR),
+        "Root bound": "none" if is_scaled else _cost(result.root_bound, ROUND_FLOOR),
         "Nodes processed": f"{result.nodes:,}",
         "Time": f"{result.seconds:,.2f} s",
         "Buses": f"{len(result.network.buses):,}",
@@ -200,9 +222,12 @@ def _network(result: Result) -> Iterator[str]:
 def _tightening(result: Result) -> list[str]:
     cutoff = result.box_cutoff
     cheap = "" if cutoff is None else f" that costs at most {_cost(cutoff, ROUND_FLOOR)}"
+    worse = "cost more"
+    if cutoff is not None and result.network.loads.is_scaled:
+        cheap, worse = f" at a factor of at least {_cost(-cutoff, ROUND_CEILING)}", "serve less"
     if result.box.is_empty:
         return [doc.paragraph(f"Nothing is left of the box: there is no feasible point{cheap}.")]
-    caveat = " The best point found may cost more, and lie outside them." if cheap else ""
+    caveat = f" The best point found may {worse}, and lie outside them." if cheap else ""
     return [
         doc.plot("tightening", network_figures.shares_left(result.network, result.box)),
         doc.paragraph(f"The tightened intervals hold every feasible point{cheap}.{caveat}"),

@@ -4,13 +4,21 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from lrqc_bnb.certificate.existence import assess
+from lrqc_bnb.formats.results.served import load_facts
 from lrqc_bnb.formats.results.solution import known, solution_dict
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Box, Network, OperatingPoint
 from lrqc_bnb.model.cause import Diagnosis
-from lrqc_bnb.search.summary import bound_lines, case_text, lines_html, time_text
+from lrqc_bnb.search.summary import (
+    bound_lines,
+    case_text,
+    factor_lines,
+    lines_html,
+    shed_lines,
+    time_text,
+)
 from lrqc_bnb.settings import Settings
-from lrqc_bnb.support.text import cost_text, gap_text, printable, upper_text
+from lrqc_bnb.support.text import cost_text, gap_text, lower_text, printable, upper_text
 
 FORMAT_VERSION = 1
 
@@ -67,6 +75,25 @@ class Result:
         lower, upper = self.lower_bound, self.upper_bound
         return lower is not None and upper is not None and upper < lower
 
+    @property
+    def loadability_lower(self) -> float | None:
+        """Under the objective "loadability": a factor on all load at which a point exists."""
+        return self._factor_ends()[0]
+
+    @property
+    def loadability_upper(self) -> float | None:
+        """No point exists at any greater factor."""
+        return self._factor_ends()[1]
+
+    def _factor_ends(self) -> tuple[float | None, float | None]:
+        upper = self.upper_bound if self.proven_upper_bound is None else self.proven_upper_bound
+        return self.network.loads.factor_ends(self.lower_bound, upper)
+
+    @property
+    def shed_mw(self) -> float | None:
+        """The load that `point` sheds, if the case was read with a price for that."""
+        return None if self.point is None else load_facts(self.network, self.point).get("shed_mw")
+
     def _repr_html_(self) -> str:
         return lines_html(summary_lines(self))
 
@@ -91,6 +118,9 @@ class Result:
             "unproved_reason": self.unproved_reason,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
+            "loadability_lower": self.loadability_lower,
+            "loadability_upper": self.loadability_upper,
+            "shed_mw": self.shed_mw,
             "root_bound": self.root_bound,
             "nodes": self.nodes,
             "solves": self.solves,
@@ -133,9 +163,12 @@ def summary_lines(result: Result) -> dict[str, str]:
     lines = {"case": case_text(network), "status": f"{result.status}: {_VERDICTS[result.status]}"}
     if result.status == "optimal" and result.proven_upper_bound is None:
         lines["status"] = "optimal: within the gap of a point that is not proved to be exact"
-    if result.status != "infeasible":
+    if result.status != "infeasible" and network.loads.is_scaled:
+        lines |= factor_lines(result.loadability_lower, result.loadability_upper, result.gap)
+    elif result.status != "infeasible":
         lines |= bound_lines(result.upper_bound, result.lower_bound, result.gap)
     if result.point is not None:
+        lines |= shed_lines(network, result.point)
         lines["violation"] = f"{result.point.max_violation(network):.1e} p.u. at most"
         lines["exact point"] = exactness(result)
     if result.diagnosis is not None and (cause := result.diagnosis.lines()):
@@ -146,6 +179,8 @@ def summary_lines(result: Result) -> dict[str, str]:
 
 
 def exactness(result: Result) -> str:
+    if result.proven_upper_bound is not None and result.network.loads.is_scaled:
+        return f"proved to exist, at a factor of at least {lower_text(result.loadability_lower)}"
     if result.proven_upper_bound is not None:
         most = upper_text(result.proven_upper_bound)
         return f"proved to exist, at a cost of at most {most}"

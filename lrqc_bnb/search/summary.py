@@ -2,8 +2,10 @@
 
 from html import escape
 
-from lrqc_bnb.model import Network
-from lrqc_bnb.support.text import gap_text, lower_text, printable, upper_text
+from lrqc_bnb.formats.listing import listed
+from lrqc_bnb.formats.results.served import load_facts, shed_by_bus
+from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.support.text import cost_text, gap_text, lower_text, printable, upper_text
 
 
 def case_text(network: Network) -> str:
@@ -23,6 +25,28 @@ def bound_lines(upper: float | None, lower: float | None, gap: float | None) -> 
         "upper bound": upper_text(upper),
         "lower bound": lower_text(lower),
         "gap": gap_text(gap),
+    }
+
+
+def factor_lines(least: float | None, most: float | None, gap: float | None) -> dict[str, str]:
+    found = "no point was found at any factor"
+    if least is not None:
+        found = f"at least {lower_text(least)} times all load"
+    proved = "no upper end was proved" if most is None else f"at most {upper_text(most)}"
+    return {"loadability": f"{found}\n{proved}", "gap": gap_text(gap)}
+
+
+def shed_lines(network: Network, point: OperatingPoint) -> dict[str, str]:
+    if network.loads.shed_price is None:
+        return {}
+    facts, shed = load_facts(network, point), shed_by_bus(network, point)
+    if not shed:
+        return {"shed load": "none"}
+    where = listed(f"{bus} ({mw:.4g} MW)" for bus, mw in shed.items())
+    return {
+        "shed load": f"{facts['shed_mw']:.6g} MW, at bus {where}\n"
+        f"it costs {cost_text(facts['shed_cost'])}, "
+        f"and generation {cost_text(facts['generation_cost'])}"
     }
 
 

@@ -32,11 +32,13 @@ def test_the_answer_leads_and_is_that_of_the_pjm_case(tmp_path, pjm):
         *("Verdict", "One-line diagram", "Dispatch", "Nodal prices and voltages", "Binding limits")
     ]
     assert page.rows["Dispatch"][1][:5] == ["5", "5", "470.69", "0.00", "600.00"]
+    assert page.rows["Dispatch"][0][3:] == ["Pmin", "Pmax", "MVAr", "Qmin", "Qmax"]
+    assert page.rows["Dispatch"][1][6:] == ["-450.00", "450.00"]
     prices = {row[0]: row[1] for row in page.rows["Nodal prices and voltages"][1:]}
     assert (prices["3"], prices["5"]) == ("30.00", "10.00")  # the marginal units' own costs
     binding = [row[:3] for row in page.rows["Binding limits"][1:]]
     assert binding[0] == ["branch 6 (4 \N{EN DASH} 5)", "flow limit", "240 MVA"]
-    assert ["generator 4 (at bus 4)", "lower active limit", "0 MW"] in binding
+    assert ["generator 4 (at bus 4)", "Pmin", "0 MW"] in binding
     assert ["bus 3", "upper voltage limit", "1.1 p.u."] in binding
     for line, row in zip(page.grid["lines"], pjm.solution["branch"], strict=True):
         rate = 100 * pjm.network.branches.rate[row["row"] - 1]
@@ -105,3 +107,17 @@ def test_in_a_browser_no_label_covers_another(tmp_path):
 def test_odd_networks_get_distinct_places(count, first, second):
     places = place_buses(count, np.array(first, dtype=int), np.array(second, dtype=int))
     assert places.shape == (count, 2) and pdist(places).min(initial=1) > 0.2
+
+
+def test_the_current_limit_of_a_converter_binds_and_has_its_saving(tmp_path):
+    def at(current):
+        case = case9()
+        case["dcline"] = np.array([[2, 5, 1, 0, 0, 0, 0, 1, 1, 0, 90, -9, 9, -9, 9, 0, 0.0]])
+        case["dcline_current"] = np.array([[0, current]])
+        return solve(read_case(case, dc_lines=True), QUICK)
+
+    rows = report(tmp_path, result := at(10)).rows["Binding limits"]
+    (row,) = (row for row in rows if "converter" in row[1])
+    assert row[1:3] == ["current limit of the converter at bus 5", "10 MVA at 1 p.u."]
+    saved = (result.upper_bound - at(10.1).upper_bound) / 0.1
+    assert float(row[3]) == pytest.approx(saved, rel=0.03)

@@ -13,7 +13,7 @@ from lrqc_bnb.formats.matpower.constraints import Constraint
 from lrqc_bnb.support.arrays import Bools, Floats
 from lrqc_bnb.support.errors import CaseError
 
-Objective = Literal["cost", "losses"]
+Objective = Literal["cost", "losses", "loadability"]
 
 CUTOFF_MARK = "VALID ONLY UNDER THE COST CUTOFF"
 _PGLIB_MARK = "IEEE PES Power Grid Library"
@@ -80,6 +80,7 @@ class Case:
     constraints: tuple[Constraint, ...] = ()
     # For "bus", "gen", "branch" or "dcline": each row's element and index in the source's terms.
     elements: Mapping[str, Sequence[tuple[str, int]]] = field(default_factory=dict)
+    shed: float | None = None  # the price per MWh at which positive load may go
 
     @property
     def is_pglib(self) -> bool:

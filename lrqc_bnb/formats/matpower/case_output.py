@@ -86,6 +86,10 @@ def _options(case: Case) -> Iterator[str]:
     """The choices that the tables do not record."""
     if case.objective == "losses":
         yield "The objective was the losses in MW, not gencost: read with --objective losses."
+    if case.objective == "loadability":
+        yield "The objective was minus the factor on all load: read with --objective loadability."
+    if case.shed is not None:
+        yield f"Load could be shed: read with --shed {_number(case.shed)}."
     if case.dispatchable_loads is not None:
         yield f"Read with --{'' if case.dispatchable_loads else 'no-'}dispatchable-loads."
     if case.current_limits:

@@ -9,6 +9,7 @@ from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.couplings import read_couplings
 from lrqc_bnb.formats.matpower.dc_lines import read_dc_lines
 from lrqc_bnb.formats.matpower.fusion import Fusion
+from lrqc_bnb.formats.matpower.movable_loads import MovableLoads
 from lrqc_bnb.formats.matpower.side_rows import user_sides
 from lrqc_bnb.model import Buses, Generators, Links, Network, Sides
 from lrqc_bnb.model.topology import find_islands
@@ -22,12 +23,15 @@ def to_network(case: Case) -> Network:
     with np.errstate(all="ignore"):  # rows out of service may hold anything
         fusion, filed = read_equipment(case)
         units, dc = equipment.read_generators(case, fusion.buses), read_dc_lines(case, fusion.buses)
+        loads = MovableLoads(case, fusion.buses, len(units) + len(dc.terminals))
         gens = replace(filed, bus=fusion.bus[filed.bus])
         buses, branches = fusion.fused_buses(), fusion.kept_branches()
         island = find_islands(len(buses), branches.from_bus, branches.to_bus)
         lifted: list[str] = []
         if case.objective == "losses":
             cost = costs.losses(case, buses, gens)
+        elif case.objective == "loadability":
+            cost = loads.factor_cost(len(gens))
         else:
             cost, lifted = costs.read_costs(case, gens, dc.rows)
         dc_sides = *dc.sides(len(units)), *dc.current_limits(len(units), gens)
@@ -35,15 +39,17 @@ def to_network(case: Case) -> Network:
         network = Network(
             name=case.origin.name,
             base_mva=case.base_mva,
-            buses=_anchored(buses, gens, island),
+            buses=_anchored(buses, np.delete(gens.bus, loads.table.gen), island),
             gens=gens,
             branches=branches,
             costs=cost,
             couplings=read_couplings(case, units),
             source=case,
-            sides=Sides.of(sides),
-            links=_links(len(units), dc.rows, fusion.branches.rows[fusion.is_link]),
+            sides=Sides.of([*sides, *loads.sides(len(gens))]),
+            links=_links(len(units), len(gens), dc.rows, fusion.branches.rows[fusion.is_link]),
+            loads=loads.table,
         )
+        network = loads.completed(network)
         _refuse_unbounded_exchange(case, network)
         _refuse_overflowing_costs(case, network)
         _refuse_remote_angle_limits(case, network)
@@ -57,23 +63,25 @@ def read_equipment(case: Case) -> tuple[Fusion, Generators]:
     units = equipment.read_generators(case, buses)
     fusion = Fusion(buses, equipment.read_branches(case, buses))
     fusion.check(case)
-    parts = units, read_dc_lines(case, buses).terminals, fusion.terminals()
+    dc = read_dc_lines(case, buses).terminals
+    loads = MovableLoads(case, buses, len(units) + len(dc)).terminals()
+    parts = units, dc, loads, fusion.terminals()
     columns = {name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(units)}
-    columns["rows"][len(units) :] = len(case.gen) + 1 + np.arange(len(parts[1]) + len(parts[2]))
+    columns["rows"][len(units) :] = len(case.gen) + 1 + np.arange(sum(map(len, parts[1:])))
     return fusion, Generators(**columns)
 
 
-def _links(units: int, dc_rows: Ints, coupler_rows: Ints) -> Links:
+def _links(units: int, gens: int, dc_rows: Ints, coupler_rows: Ints) -> Links:
     """The terminals of each kind are all its from-ends, then all its to-ends."""
     counts = [len(dc_rows), len(coupler_rows)]
-    from_gen = units + np.arange(sum(counts)) + np.repeat([0, counts[0]], counts)
+    from_gen = np.r_[units + np.arange(counts[0]), gens - 2 * counts[1] + np.arange(counts[1])]
     to_gen = from_gen + np.repeat(counts, counts)
     return Links(np.r_[dc_rows, coupler_rows], from_gen, to_gen, np.repeat([False, True], counts))
 
 
-def _anchored(buses: Buses, gens: Generators, island: Ints) -> Buses:
+def _anchored(buses: Buses, gen_bus: Ints, island: Ints) -> Buses:
     """An island without a reference bus gets one: the first with a generator, else the first."""
-    has_gen = np.isin(np.arange(len(buses)), gens.bus)
+    has_gen = np.isin(np.arange(len(buses)), gen_bus)
     order = np.lexsort((~has_gen, ~buses.is_reference))
     is_reference = buses.is_reference.copy()
     is_reference[order[np.unique(island[order], return_index=True)[1]]] = True

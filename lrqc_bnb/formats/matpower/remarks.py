@@ -54,7 +54,13 @@ def about(
         *_turns(network, fusion),
     ):
         if len(numbers):
-            yield f"{subject} {listed(numbers)}: {remark}"
+            ends = f" (buses {_ends(case, numbers)})" if subject == "branch row" else ""
+            yield f"{subject} {listed(numbers)}: {remark}{ends}"
+
+
+def _ends(case: Case, rows: Ints) -> str:
+    ends = case.branch[rows - 1][:, [Branch.F_BUS, Branch.T_BUS]]
+    return listed(f"{start:.0f}-{end:.0f}" for start, end in ends)
 
 
 _Remarks = Iterator[tuple[str, Ints, str]]
@@ -71,10 +77,12 @@ def _buses(case: Case, network: Network, fusion: Fusion, island: Ints) -> _Remar
     apart = fusion.buses.ids[(buses.vmin > buses.vmax)[fusion.bus]]
     yield "bus", apart, "coupled, but with no voltage in common, so the case is infeasible"
     unserved = (np.bincount(island, buses.pd) > 0) & ~np.isin(
-        np.arange(island.max() + 1), island[network.gens.bus]
+        np.arange(island.max() + 1), island[np.delete(network.gens.bus, network.loads.gen)]
     )
     stranded = buses.ids[unserved[island] & (buses.pd > 0)]
-    yield "bus", stranded, "load in an island without a generator, so expect an infeasible case"
+    outcome = "an infeasible case" if case.shed is None else "all of it to be shed"
+    outcome = "a factor of 0 at best" if network.loads.is_scaled else outcome
+    yield "bus", stranded, f"load in an island without a generator, so expect {outcome}"
 
 
 def _loads(case: Case, units: Generators) -> _Remarks:

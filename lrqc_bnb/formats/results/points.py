@@ -17,6 +17,7 @@ from lrqc_bnb.formats.matpower.dc_lines import dc_table
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.reading import CaseSource, case_from_bytes, read_case
 from lrqc_bnb.formats.results.filed import Filed
+from lrqc_bnb.formats.results.served import serving
 from lrqc_bnb.formats.text_input import decode, read_bytes
 from lrqc_bnb.model import Network, OperatingPoint, Quantity
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -25,7 +26,7 @@ from lrqc_bnb.support.files import StrPath, check_path
 
 _RESULT_VERSION = 1
 _KEYS = {
-    "bus": ("id", "vm", "va"),
+    "bus": ("id", "vm", "va", "pd", "qd"),
     "gen": ("row", "bus", "pg", "qg"),
     "dcline": ("row", "pf", "qf", "pt", "qt"),
 }
@@ -47,7 +48,7 @@ def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
         )
     filed, base = Filed.of(network), network.base_mva
     ids, rows = filed.fusion.buses.ids, network.gens.rows[: network.units]
-    vm, va = _matched(bus, ids, "bus", label)[:, filed.fusion.first]
+    vm, va = _matched(bus[:, :3], ids, "bus", label)[:, filed.fusion.first]
     at, pg, qg = _matched(gen, rows, "gen row", label)
     expected = ids[filed.gens.bus[: network.units]]
     if (moved := np.flatnonzero(at != expected)).size:
@@ -61,12 +62,12 @@ def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
         pf, qf, pt, qt = -_matched(listed, links.rows[is_dc], "dcline row", label) / base
         outputs[links.from_gen[is_dc]], outputs[links.to_gen[is_dc]] = pf + 1j * qf, pt + 1j * qt
     va = _aligned(np.radians(va), network)
-    return _with_coupler_flows(
-        network, OperatingPoint(vm, va, outputs.real.copy(), outputs.imag.copy())
-    )
+    point = OperatingPoint(vm, va, outputs.real.copy(), outputs.imag.copy())
+    served = (bus[:, 3] + 1j * bus[:, 4]) / base
+    return with_coupler_flows(network, serving(network, point, bus[:, 0], served))
 
 
-def _with_coupler_flows(network: Network, point: OperatingPoint) -> OperatingPoint:
+def with_coupler_flows(network: Network, point: OperatingPoint) -> OperatingPoint:
     """The least flows through the limited couplers that meet their balances."""
     links, sides, count = network.links, network.sides, len(network.gens)
     terminals = np.r_[links.from_gen[links.is_coupler], links.to_gen[links.is_coupler]]
@@ -82,7 +83,8 @@ def _with_coupler_flows(network: Network, point: OperatingPoint) -> OperatingPoi
 
 
 def _tables_of_case(case: Case, with_dc_lines: bool) -> tuple[Floats, Floats, Floats]:
-    bus = case.bus[case.bus[:, Bus.BUS_TYPE] != BusType.NONE][:, [Bus.BUS_I, Bus.VM, Bus.VA]]
+    columns = [Bus.BUS_I, Bus.VM, Bus.VA, Bus.PD, Bus.QD]
+    bus = case.bus[case.bus[:, Bus.BUS_TYPE] != BusType.NONE][:, columns]
     isolated = case.bus[case.bus[:, Bus.BUS_TYPE] == BusType.NONE, Bus.BUS_I]
     on = (case.gen[:, Gen.GEN_STATUS] > 0) & ~np.isin(case.gen[:, Gen.GEN_BUS], isolated)
     gen = np.c_[np.flatnonzero(on) + 1, case.gen[on][:, [Gen.GEN_BUS, Gen.PG, Gen.QG]]]
@@ -113,6 +115,8 @@ def _table(solution: dict[str, Any], name: str, keys: tuple[str, ...], label: st
     if not isinstance(entries, list):
         raise CaseError(label, f"the solution has no list '{name}'")
     for number, entry in enumerate(entries, 1):
+        if isinstance(entry, dict):  # the loads served are listed only where they can change
+            entry |= {key: entry.get(key, np.nan) for key in ("pd", "qd")}
         for key in keys:
             if not (isinstance(entry, dict) and isinstance(entry.get(key), float)):
                 raise CaseError(label, f"entry {number} of '{name}' has no number '{key}'")

@@ -12,6 +12,8 @@ from lrqc_bnb.formats.matpower.dc_lines import dc_table
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.arguments import checked_point
 from lrqc_bnb.formats.results.filed import Filed
+from lrqc_bnb.formats.results.multipliers import multipliers
+from lrqc_bnb.formats.results.served import load_facts, relief_at
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.support.arrays import Complexes, Ints
 
@@ -49,7 +51,37 @@ def solution_columns(network: Network, point: OperatingPoint) -> dict[str, Colum
     if isinstance(network.source, Case):
         for name, columns in tables.items():
             columns.update(_labels(network.source, name, columns))
+    tables["bus"].update(_served(filed, point))
+    tables["branch"].update(_ratings(filed, point))
     return tables
+
+
+def _served(filed: Filed, point: OperatingPoint) -> Columns:
+    network, buses = filed.network, filed.fusion.buses
+    if not network.loads.is_scaled and network.loads.shed_price is None:
+        return {}
+    relief, base = relief_at(network, point, buses.ids), network.base_mva
+    columns = {"pd": (buses.pd - relief.real) * base, "qd": (buses.qd - relief.imag) * base}
+    return columns if network.loads.is_scaled else {**columns, "shed_mw": relief.real * base}
+
+
+def _ratings(filed: Filed, point: OperatingPoint) -> Columns:
+    """Of a branch's limits on power and on current, the one that is nearest to being reached."""
+    fusion, network, base = filed.fusion, filed.network, filed.network.base_mva
+    limits = np.c_[fusion.branches.rate, fusion.branches.rate, fusion.branches.current].T
+    lines = network.branches  # it has the last word, as it may have been changed by hand
+    limits[:, fusion.is_kept] = np.c_[lines.rate, lines.rate, lines.current].T
+    power, vm = abs(filed.flows(point)), abs(point.vm[fusion.bus[fusion.end_bus]]).reshape(2, -1)
+    with np.errstate(all="ignore"):
+        used = np.r_[power, np.divide(power, vm, out=np.zeros(vm.shape), where=vm > 0)]
+        shares = np.where(np.isfinite(limits), used / limits, -1)
+    nearest = shares.argmax(axis=0), np.arange(limits.shape[1])
+    unrated, mu = np.where(np.isfinite(limits[nearest]), 0, np.nan), multipliers(filed, point)
+    return {
+        "rating": np.array([float(f"{x:.14g}") for x in limits[nearest] * base]) + unrated,
+        "loading": 100 * shares[nearest] + unrated,
+        "shadow_price": unrated * np.nan if mu is None else mu["branch"][:, :2].sum(axis=1),
+    }
 
 
 def _two_ended(rows: Ints, buses: Ints, flows: Complexes) -> Columns:
@@ -91,4 +123,5 @@ def solution_dict(network: Network, point: OperatingPoint) -> dict[str, Any]:
     """The `solution` object of a JSON result. Prices are per MWh and per MVArh."""
     point = checked_point(network, point)
     tables = {name: records(table) for name, table in solution_columns(network, point).items()}
-    return {**tables, "max_violation": known(point.max_violation(network))}
+    facts = {**load_facts(network, point), "max_violation": point.max_violation(network)}
+    return {**tables, **{name: known(value) for name, value in facts.items()}}

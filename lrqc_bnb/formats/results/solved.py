@@ -1,5 +1,6 @@
 """Handing an operating point back: as a solved MATPOWER case, or as CSV tables."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.arguments import checked_point
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.multipliers import multipliers
+from lrqc_bnb.formats.results.served import load_facts
 from lrqc_bnb.formats.results.solution import Columns, records, solution_columns
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -65,12 +67,29 @@ def write_solved_case(path: StrPath, network: Network, point: OperatingPoint) ->
         f"{network.name}, solved by lrqc-bnb: objective {point.cost(network):.10g}, "
         f"largest violation {point.max_violation(network):.1e} p.u."
     )
-    write_case(path, case, [note])
+    # Its loads are now those served, so it is an ordinary case.
+    objective = "cost" if network.loads.is_scaled else case.objective
+    case = replace(case, objective=objective, shed=None)
+    write_case(path, case, [note, *_load_notes(network, point)])
+
+
+def _load_notes(network: Network, point: OperatingPoint) -> Iterator[str]:
+    facts = load_facts(network, point)
+    if "load_factor" in facts:
+        yield f"PD and QD are {facts['load_factor']:.10g} times those of the original case."
+        yield "The objective was minus that factor, and prices and multipliers are in its unit."
+    elif facts:
+        yield (
+            f"PD and QD are the loads served: {facts['shed_mw']:.6f} MW were shed, "
+            f"which the objective counts at {network.loads.shed_price:.10g} per MWh."
+        )
 
 
 def _solved_buses(case: Case, network: Network, rows: Ints, solved: Columns) -> Floats:
     bus, fusion = case.bus.copy(), Filed.of(network).fusion
     bus[rows, Bus.VM], bus[rows, Bus.VA] = solved["vm"], solved["va"]
+    if "pd" in solved:
+        bus[rows, Bus.PD], bus[rows, Bus.QD] = solved["pd"], solved["qd"]
     named = np.bincount(fusion.bus, fusion.buses.is_reference) > 0
     bus[rows[fusion.first[network.buses.is_reference & ~named]], Bus.BUS_TYPE] = BusType.REF
     prices = np.c_[solved["price_p"], solved["price_q"]]

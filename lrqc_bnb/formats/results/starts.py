@@ -31,11 +31,27 @@ def _point_of_result(point: OperatingPoint | None, old: Network, new: Network) -
     if old.fingerprint == new.fingerprint:
         return point
     buses = _places(old.buses.ids, new.buses.ids, "bus")
-    gens, scale = _places(old.gens.rows, new.gens.rows, "gen row"), old.base_mva / new.base_mva
+    units = _places(old.gens.rows[: old.units], new.gens.rows[: new.units], "gen row")
+    outputs, given = new.gens.pg + 1j * new.gens.qg, point.pg + 1j * point.qg
+    given *= old.base_mva / new.base_mva
+    outputs[: new.units], before = given[units], _terminals(old)
+    for name, gen in _terminals(new).items():
+        outputs[gen] = given[before[name]] if name in before else outputs[gen]
     # Its prices belong to the other case.
-    return OperatingPoint(
-        point.vm[buses], point.va[buses], scale * point.pg[gens], scale * point.qg[gens]
-    )
+    pg, qg = outputs.real.copy(), outputs.imag.copy()
+    return OperatingPoint(point.vm[buses], point.va[buses], pg, qg)
+
+
+def _terminals(network: Network) -> dict[tuple[Any, ...], int]:
+    """Their places among the generators, by names that an edit of the case leaves alone."""
+    links, loads = network.links, network.loads
+    found: dict[tuple[Any, ...], int] = {
+        ("load", bus): gen for bus, gen in zip(loads.ids.tolist(), loads.gen.tolist(), strict=True)
+    }
+    for end, gens in (("from", links.from_gen), ("to", links.to_gen)):
+        names = zip(links.is_coupler.tolist(), links.rows.tolist(), strict=True)
+        found |= {(end, *name): gen for name, gen in zip(names, gens.tolist(), strict=True)}
+    return found
 
 
 def _places(old: Any, new: Any, what: str) -> Any:

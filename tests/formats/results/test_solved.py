@@ -101,3 +101,18 @@ def test_bad_outputs_are_refused(tmp_path):
     changed = replace(network, buses=replace(network.buses, pd=network.buses.pd / 2))
     with pytest.raises(OutputError, match="unchanged network"):
         write_solved_case(tmp_path / "a.m", changed, solved(changed))
+
+
+def test_a_branch_has_its_rating_loading_and_shadow_price(tmp_path):
+    def at(rating):
+        network = read_edited(tmp_path, f"mpc.branch(3, RATE_A) = {rating};")
+        return network, solved(network)
+
+    (network, point), (eased, better) = at(80), at(80.01)
+    write_tables(tmp_path, network, point)
+    light, unrated, full = csv.DictReader((tmp_path / "branch.csv").read_text().splitlines())
+    assert (unrated["rating"], unrated["loading"], unrated["shadow_price"]) == ("", "", "0.0")
+    assert (float(light["rating"]), float(light["shadow_price"])) == (150, 0)
+    assert (float(full["rating"]), float(full["loading"])) == pytest.approx((80, 100), rel=1e-5)
+    saved = (point.cost(network) - better.cost(eased)) / 0.01
+    assert float(full["shadow_price"]) == pytest.approx(saved, rel=0.02)
