@@ -13,10 +13,10 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-
-from lrqc_bnb import Box, Network, Node, Search, Settings, read_case
 from lrqc_bnb.node.processing import Progress
 from lrqc_bnb.node.waves import Deduced
+
+from lrqc_bnb import Box, Network, Node, Search, Settings, read_case
 from lrqc_bnb.strategies import SELECTORS
 
 _TIMED_NODES = 2000

@@ -1,5 +1,7 @@
 """Clarabel and HiGHS as sources of multipliers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lrqc_bnb.bounding.loop import Attempt, Source
@@ -24,24 +26,31 @@ Part = tuple[Ints, Ints]
 
 def interior(
     program: ConicProgram,
-    size: float,
-    buses: int,
+    units: Sequence[tuple[float, bool]],
+    tolerance: float,
+    iterations: int,
     stop: Stop,
     part: Part | None = None,
-    *,
-    rough: bool = False,
 ) -> Source:
-    """Attempts with ever more care, or a single `rough` one. The cost is about `size`."""
-    tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
+    """An attempt for each of the `units`: the cost that counts as 1, and whether to take care."""
     rows, columns = part or (slice(None), slice(None))
     solved = program if part is None else program.part(*part)
-    for shrink, careful in _ATTEMPTS[: 1 if rough else None]:
-        unit = size / max(1, buses / _BUSES_PER_UNIT_COST) / shrink
-        solver = InteriorPoint(solved, tolerance, stop, iterations=_ITERATIONS, careful=careful)
+    for unit, careful in units:
+        solver = InteriorPoint(solved, tolerance, stop, iterations=iterations, careful=careful)
         found = solver.minimise(solved.cost / unit)
         x, z = program.lo.copy(), np.zeros(len(program.offset))
         x[columns], z[rows] = 0.0 if found.x is None else found.x, found.z * unit
         yield Attempt(None if found.x is None else x, z, found.converged)
+
+
+def for_node(
+    program: ConicProgram, size: float, buses: int, stop: Stop, part: Part | None, rough: bool
+) -> Source:
+    """Attempts with ever more care, or a single `rough` one. The cost is about `size`."""
+    unit = size / max(1, buses / _BUSES_PER_UNIT_COST)
+    units = [(unit / shrink, careful) for shrink, careful in _ATTEMPTS[: 1 if rough else None]]
+    tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
+    return interior(program, units, tolerance, _ITERATIONS, stop, part)
 
 
 def in_drops(relaxation: Relaxation, program: ConicProgram, size: float, stop: Stop) -> Source:

@@ -20,10 +20,10 @@ _NEARLY_FEASIBLE = 1e-3
 
 
 class _Local(Move):
-    name, phase, hope = "local", "local", 0.05
+    name, phase, hope = "local", "local", 0.01
 
     def work(self, state: Situation) -> float:
-        return 20e3 + 600 * len(self.toolkit.network.buses)
+        return 20e3 + 350 * len(self.toolkit.network.buses)
 
     def _relaxed_start(self, state: Situation) -> OperatingPoint:
         assert state.point is not None

@@ -48,15 +48,17 @@ class Round(Move):
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
     def work(self, state: Situation) -> float:
-        buses, bound = state.node.box.buses, self._bound.work(state)
-        budget = self._ranking(state).budget
-        if self._bound.form == FACTORED:
-            return bound + budget * (300 + 20e3 / min(buses, 128))
-        cliques = self.toolkit.clique_work if self._bound.form == tasks.CLIQUES else 0
-        return bound + budget / buses * (3 * bound if self.is_exact else bound - cliques)
+        return self._bound.work(state) + self._ranking(state).budget
 
     def _ranking(self, state: Situation) -> Ranking:
-        return state.rankings.get(self.name) or Ranking.first(state.node.box)
+        if ranking := state.rankings.get(self.name):
+            return ranking
+        regions, form, whole = self.toolkit.regions, self._bound.form, self._bound.work(state)
+        if form == FACTORED:
+            return Ranking.first(state.node.box, regions.factored_scales)
+        cliques = self.toolkit.clique_work * (form == tasks.CLIQUES)
+        whole = 3 * whole if self.is_exact else whole - cliques
+        return Ranking.first(state.node.box, regions.conic_scales(whole))
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         before, form, ranking = state, self._bound.form, self._ranking(state)

@@ -59,7 +59,7 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
 
     def attempts() -> loop.Source:
         part, buses = _part(toolkit, program, task), len(toolkit.network.buses)
-        yield from convex.interior(program, size, buses, stop, part, rough=rough)
+        yield from convex.for_node(program, size, buses, stop, part, rough)
         if not rough and is_stiff(toolkit.network):
             yield from convex.in_drops(toolkit.relaxation, program, size, stop)
 
@@ -115,7 +115,7 @@ def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
         "anchor", key, lambda: Anchor(toolkit.program(old), solved.x, solved.z, solved)
     )
     program = toolkit.program(box)
-    buses = subproblems.neighbourhood(subproblems.homes(columns[targets[0].coordinate]), size)
+    buses = toolkit.regions.around(subproblems.homes(columns[targets[0].coordinate]), size)
     if form != FACTORED:
         solver = toolkit.settings.obbt_solver  # HiGHS makes its own cuts from a clique
         exact = form == CLIQUES and (task.exact or solver == "highs")

@@ -18,6 +18,7 @@ from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.settings import Settings
 from lrqc_bnb.support.work import SECOND
+from lrqc_bnb.tightening.regions import Regions
 from lrqc_bnb.tightening.subproblem import Subproblems
 
 T = TypeVar("T")
@@ -93,6 +94,10 @@ class Toolkit:
     @cached_property
     def subproblems(self) -> Subproblems:
         return Subproblems(self.relaxation, self.recipe.cuts)
+
+    @cached_property
+    def regions(self) -> Regions:
+        return Regions(self.network)
 
     @cached_property
     def screen(self) -> Screen:

@@ -8,6 +8,7 @@ from lrqc_bnb.model import Box, Network, root_box
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.tightening.obbt import Reached, SweepTask, apply, run_sweep
 from lrqc_bnb.tightening.propagation import propagate
+from lrqc_bnb.tightening.regions import Regions
 from lrqc_bnb.tightening.subproblem import Anchor, Subproblems, Target
 
 # Rounds go on while one takes at least this share off the mean width.
@@ -21,7 +22,7 @@ def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False
     """Tighten every voltage and angle over LRQC with the linear cuts."""
     relaxation = build(network, Recipe(cuts=True))
     subproblems, columns = Subproblems(relaxation, has_cuts=True), relaxation.variables.of_extent
-    box = propagate(network, root_box(network))
+    box, regions = propagate(network, root_box(network)), Regions(network)
     with Parallel(jobs, prefer="threads") as parallel:
         for _ in range(_MOST_ROUNDS):
             reached, before, tried = Reached.none(box), box.width, set[int]()
@@ -38,7 +39,7 @@ def tighten_feasible(network: Network, jobs: int = 1, stop: Stop = lambda: False
                     if targets := reached.open(
                         box, [Target(k, s) for k in places for s in (1, -1)]
                     ):
-                        buses = subproblems.neighbourhood(ends, _NEIGHBOURHOOD)
+                        buses = regions.around(ends, _NEIGHBOURHOOD)
                         part = subproblems.cut(program, box, anchor, np.inf, buses, targets, True)
                         tasks.append(SweepTask(part, box, targets, columns, "conic", False))
                 results = parallel(delayed(run_sweep)(task, stop) for task in tasks)

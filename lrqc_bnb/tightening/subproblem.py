@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -107,9 +105,6 @@ class Subproblems:
         self._essential[v.named.get("vm", [])] = not has_cuts
         if len(constrained := network.sides.terms(Quantity.VM)[1]):
             self._essential[v.named["vm"][constrained]] = True
-        self._graph = nx.empty_graph(len(network.buses))
-        edges = zip(self._pairs.first.tolist(), self._pairs.second.tolist(), strict=True)
-        self._graph.add_edges_from(edges)
         program = relaxation.pattern
         entries, self._cone_of_row = program.matrix.tocoo(), program.cone_of_row
         places = entries.col, self._cone_of_row[entries.row]
@@ -120,15 +115,6 @@ class Subproblems:
     def homes(self, column: int) -> list[int]:
         """The one or two buses to which a variable belongs."""
         return sorted(set(self._homes[:, column].tolist()))
-
-    def neighbourhood(self, centre: Sequence[int], size: int) -> Bools:
-        """Marks about `size` buses nearest to some."""
-        inside = np.full(len(self._graph), size >= len(self._graph))
-        if size < len(self._graph):
-            nearest = (bus for layer in nx.bfs_layers(self._graph, list(centre)) for bus in layer)
-            inside[list(islice(nearest, size))] = True
-            inside[[other for bus in centre for other in self._graph[bus]]] = True
-        return inside
 
     def cut(
         self,

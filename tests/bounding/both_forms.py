@@ -34,7 +34,8 @@ def both_bounds(network, point, precision=2e-6):
         shared[v.named.get(name, [])] = True
     columns = np.flatnonzero(shared)
     part = np.flatnonzero(Subproblems(relaxation, True).rows_within(columns)), columns
-    conic = convex.interior(program, size, len(network.buses), never, part)
+    units = [(size, False), (size, True), (30 * size, True)]
+    conic = convex.interior(program, units, 1e-10, 200, never, part)
     return (
         loop.bound(program, conic, goal, never),
         loop.bound(program, path, goal, never, screen.forms),

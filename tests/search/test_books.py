@@ -2,7 +2,6 @@ from dataclasses import replace
 
 from lrqc_bnb import Settings, read_case
 from lrqc_bnb.node.state import Deduced, Progress
-from lrqc_bnb.node.waves import Deduced
 from lrqc_bnb.search.books import Books
 from lrqc_bnb.search.state import State
 from lrqc_bnb.tree.protocols import Split
