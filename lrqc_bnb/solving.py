@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 from lrqc_bnb.formats import CaseSource, read_case
-from lrqc_bnb.formats.results.starts import as_point
-from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.formats.results.starts import is_result
 from lrqc_bnb.model.cause import checked_kinds
 from lrqc_bnb.primal.diagnosis import diagnose
+from lrqc_bnb.primal.judging import completed
 from lrqc_bnb.recording.archive import Archive
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.result import Result
@@ -27,7 +28,7 @@ def solve(
     network: CaseSource,
     settings: Settings | None = None,
     *,
-    start: OperatingPoint | Result | StrPath | None = None,
+    start: Any = None,
     callback: Callable[[Event], object] | None = None,
     certificate: StrPath | None = None,
     checkpoint: StrPath | None = None,
@@ -39,9 +40,12 @@ def solve(
 ) -> Result:
     """Find the cheapest operating point, and prove a bound on every other.
 
-    `network` is a Network, or whatever `read_case` takes. `start` is a point to assess, or a
-    Result or file that holds one; it becomes the first incumbent if it is feasible. `callback`
-    sees every event and ends the search by returning True. So do Ctrl-C and SIGTERM.
+    `network` is a Network, or whatever `read_case` takes. `callback` sees every event and ends
+    the search by returning True. So do Ctrl-C and SIGTERM.
+
+    `start` is a point or a predicted dispatch to judge: an OperatingPoint, a `solution`, outputs
+    in MW, a mapping with `pg` and `vg`, or a file. The nearest feasible point becomes the first
+    incumbent. A Result is only a place to start from, and is not repaired.
 
     `certificate` gets a proof of the bounds, for `verify`. `checkpoint` gets the state of the
     search: at the start, every `checkpoint_interval` seconds, and at the end. `resume` is such a
@@ -55,7 +59,8 @@ def solve(
     _check_arguments(callback, checkpoint_interval)
     _check_files(certificate, checkpoint, resume)
     network, mishaps = read_case(network), Mishaps()
-    point = as_point(start, network)
+    judgement = None if start is None else completed(network, start)
+    point = None if judgement is None else judgement.point
     with ExitStack() as stack:
         stack.enter_context(mishaps.collecting())
         archive = Archive(network, certificate, checkpoint, checkpoint_interval, mishaps)
@@ -64,7 +69,12 @@ def solve(
         stack.enter_context(signals_call(search.stop))
         if _last_words is not None:
             stack.enter_context(abort_calls(lambda: _aborted(search, archive, _last_words)))
+        if judgement is not None and not is_result(start):
+            judgement = judgement.with_repair(search._toolkit.stop)
+            search._books.offer(judgement.repaired)
         result = _run(search, archive, callback)
+    if judgement is not None:
+        result = replace(result, start=judgement.point, judgement=judgement)
     if result.status == "infeasible" and cause:
         result = _diagnosed(result, search._toolkit.interrupted, kinds)
     mishaps.raise_with(result)

@@ -12,6 +12,7 @@ from lrqc_bnb.cli import EXIT_CODES, show_text
 from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
+from lrqc_bnb.formats.results.starts import as_start
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.cause import KINDS, checked_kinds
 from lrqc_bnb.recording.tree_log import TreeLog
@@ -50,7 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_case_arguments(parser)
     parser.add_argument(
-        "--start", metavar="FILE", help="assess and start from a solved case or a JSON result"
+        "--start",
+        metavar="FILE",
+        help="judge, repair and start from a solved case, a JSON result, or a CSV of outputs",
     )
     parser.add_argument(
         "--ease",
@@ -79,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, network = settings_from(args), load_case(args)
-    start = None if args.start is None else formats.read_point(args.start, network)
+    start = None if args.start is None else as_start(args.start, network)
     checked_kinds(args.ease)
     _check_outputs(args)
     for warning in network.warnings:

@@ -28,7 +28,7 @@ class Loads(ReadOnly):
 
     def relief(self, served: Floats) -> Complexes:
         """The allowed relief that comes nearest to serving these shares of the loads."""
-        stated = self.pd + 1j * self.qd
+        stated = (self.pd + 1j * self.qd).astype(complex)
         if self.is_scaled:
             return stated * (1 - max(float(np.average(served, weights=abs(stated))), 0))
         return stated * (1 - served.clip(0, 1))

@@ -205,9 +205,8 @@ def _remarks(result: Result) -> Iterator[str]:
             f"An exactly feasible point: {exactness(result)}."
         )
     if lines := start_lines(result):
-        yield "; ".join(f"{label.strip()} {text}" for label, text in lines.items()).replace(
-            "your", "Your", 1
-        )
+        for label, text in lines.items():
+            yield f"{label.strip().capitalize()}: {'; '.join(text.splitlines())}"
 
 
 def _network(result: Result) -> Iterator[str]:

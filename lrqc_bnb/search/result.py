@@ -3,22 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from lrqc_bnb.certificate.existence import assess
 from lrqc_bnb.formats.results.served import load_facts
 from lrqc_bnb.formats.results.solution import known, solution_dict
 from lrqc_bnb.gaps import relative_gap
-from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Box, Network, OperatingPoint
+from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.model.cause import Diagnosis
+from lrqc_bnb.primal.judging import Judgement
 from lrqc_bnb.search.summary import (
     bound_lines,
     case_text,
     factor_lines,
+    judgement_lines,
     lines_html,
     shed_lines,
     time_text,
 )
 from lrqc_bnb.settings import Settings
-from lrqc_bnb.support.text import cost_text, gap_text, lower_text, printable, upper_text
+from lrqc_bnb.support.text import lower_text, printable, upper_text
 
 FORMAT_VERSION = 1
 
@@ -64,6 +65,7 @@ class Result:
     network: Network = field(repr=False)
     settings: Settings = field(repr=False)
     diagnosis: Diagnosis | None = field(default=None, repr=False)  # set by `solve` if infeasible
+    judgement: Judgement | None = field(default=None, repr=False)  # set by `solve`, of `start`
 
     @property
     def gap(self) -> float | None:
@@ -142,17 +144,10 @@ class Result:
         """
         if self.start is None:
             return None
-        cost, violation = assess(self.network, self.start)
-        violations = self.start.violations(self.network)
-        feasible, gap = violation <= FEASIBILITY_TOLERANCE, self._gap_of(cost)
-        return {
-            "cost": known(cost),
-            "feasible": feasible,
-            "max_violation": known(violation),
-            "violations": {kind: known(each.max(initial=0)) for kind, each in violations.items()},
-            "gap": gap if feasible and gap is not None and gap >= 0 else None,
-            "excess_cost": None if self.upper_bound is None else known(cost - self.upper_bound),
-        }
+        judgement = self.judgement
+        if judgement is None or judgement.point is not self.start:
+            judgement = Judgement(self.network, self.start)
+        return judgement.report(self.lower_bound, self.upper_bound)
 
     def _gap_of(self, cost: float) -> float | None:
         return None if self.lower_bound is None else known(relative_gap(self.lower_bound, cost))
@@ -191,21 +186,4 @@ def exactness(result: Result) -> str:
 
 def start_lines(result: Result) -> dict[str, str]:
     start = result.start_report()
-    if start is None:
-        return {}
-    missed = ", ".join(
-        f"{kind} {size:.1e}" for kind, size in start["violations"].items() if size and size > 1e-9
-    )
-    feasible = "feasible" if start["feasible"] else "NOT feasible to 1e-6 p.u."
-    lines = {"your point": f"costs {cost_text(start['cost'])} and is {feasible}"}
-    if missed:
-        lines["  misses"] = missed
-    if start["excess_cost"] is not None:
-        lines["  distance"] = f"{start['excess_cost']:+.6g} from the best point found"
-        if start["gap"] is not None:
-            lines["  distance"] += f"; at most {gap_text(start['gap'])} above the global optimum"
-        elif not start["feasible"]:
-            lines["  distance"] += "; it has no gap, as it is not feasible"
-        elif result.lower_bound is not None:
-            lines["  distance"] += "; below the lower bound, so it owes its cost to the tolerance"
-    return lines
+    return {} if start is None else judgement_lines(start, result.lower_bound is not None)

@@ -1,11 +1,15 @@
 """Labelled lines of text, as the terminal and notebooks show a result."""
 
 from html import escape
+from typing import Any
 
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.results.served import load_facts, shed_by_bus
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.model.cause import KINDS, Easing
 from lrqc_bnb.support.text import cost_text, gap_text, lower_text, printable, upper_text
+
+_MOST_VIOLATIONS = 5
 
 
 def case_text(network: Network) -> str:
@@ -48,6 +52,54 @@ def shed_lines(network: Network, point: OperatingPoint) -> dict[str, str]:
         f"it costs {cost_text(facts['shed_cost'])}, "
         f"and generation {cost_text(facts['generation_cost'])}"
     }
+
+
+def judgement_lines(start: dict[str, Any], is_bounded: bool) -> dict[str, str]:
+    """`start` is that field of the JSON result."""
+    feasible = "feasible" if start["feasible"] else "NOT feasible to 1e-6 p.u."
+    lines = {"your point": f"costs {cost_text(start['cost'])} and is {feasible}"}
+    if start["power_flow"] == "converged":
+        lines["your point"] += ", after a power flow"
+    elif start["power_flow"] == "failed":
+        lines["your point"] = "could not be completed: the power flow found no solution"
+    if start["notes"]:
+        lines["  note"] = "\n".join(map(printable, start["notes"]))
+    if start["power_flow"] != "failed":
+        lines |= _point_lines(start, is_bounded)
+    if (repair := start["repaired"]) is not None:
+        lines["  repaired"] = (
+            f"a feasible point {repair['distance']:.3g} p.u. away costs {cost_text(repair['cost'])}"
+            f"\nit moves the outputs by {repair['moved_mw']:.4g} MW in all"
+        )
+        if repair["gap"] is not None:
+            lines["  repaired"] += f", and is at most {gap_text(repair['gap'])} above the optimum"
+    return lines
+
+
+def _point_lines(start: dict[str, Any], is_bounded: bool) -> dict[str, str]:
+    sizes, limits = start["violations"].items(), start["violated_limits"]
+    missed = [", ".join(f"{kind} {size:.1e}" for kind, size in sizes if size and size > 1e-9)]
+    missed += map(_violation_text, limits[:_MOST_VIOLATIONS])
+    if len(limits) > _MOST_VIOLATIONS:
+        missed.append(f"and {len(limits) - _MOST_VIOLATIONS} more, which the JSON result lists")
+    lines = {"  misses": "\n".join(missed)} if any(missed) else {}
+    if start["excess_cost"] is not None:
+        lines["  distance"] = f"{start['excess_cost']:+.6g} from the best point found"
+        if start["gap"] is not None:
+            lines["  distance"] += f"; at most {gap_text(start['gap'])} above the global optimum"
+        elif not start["feasible"]:
+            lines["  distance"] += "; it has no gap, as it is not feasible"
+        elif is_bounded:
+            lines["  distance"] += "; below the lower bound, so it owes its cost to the tolerance"
+    return lines
+
+
+def _violation_text(item: dict[str, Any]) -> str:
+    kind, value, limit = item["kind"], item["value"], item["limit"]
+    buses = (item["from"], item["to"]) if "from" in item else None
+    source = (item["element"], item["index"]) if "element" in item else None
+    place = printable(Easing(kind, item["id"], limit, value, source, buses).place)
+    return f"{place} is at {f'{value:.7g} {KINDS[kind][2]}'.strip()}, and its {kind} is {limit:.7g}"
 
 
 def aligned(lines: dict[str, str]) -> str:

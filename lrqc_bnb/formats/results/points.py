@@ -1,8 +1,9 @@
 """Reading an operating point that the user already has."""
 
-import json
 import os
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,17 +19,20 @@ from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.reading import CaseSource, case_from_bytes, read_case
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.served import serving
-from lrqc_bnb.formats.text_input import decode, read_bytes
+from lrqc_bnb.formats.text_input import decode, parse_json, read_bytes
 from lrqc_bnb.model import Network, OperatingPoint, Quantity
 from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.support.errors import CaseError
 from lrqc_bnb.support.files import StrPath, check_path
 
+Keys = tuple[str, ...]
+
 _RESULT_VERSION = 1
-_KEYS = {
-    "bus": ("id", "vm", "va", "pd", "qd"),
-    "gen": ("row", "bus", "pg", "qg"),
-    "dcline": ("row", "pf", "qf", "pt", "qt"),
+# Those that a point needs, and the loads served, which are listed only where they can change.
+_KEYS: dict[str, tuple[Keys, Keys]] = {
+    "bus": (("id", "vm", "va"), ("pd", "qd")),
+    "gen": (("row", "bus", "pg", "qg"), ()),
+    "dcline": (("row", "pf", "qf", "pt", "qt"), ()),
 }
 
 
@@ -41,11 +45,23 @@ def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
     network = read_case(network)
     label, data = os.fspath(path), read_bytes(path)
     if not is_mat_file(data) and (text := decode(data, label)).lstrip().startswith("{"):
-        bus, gen, dcline = _tables_of_result(text, label)
-    else:
-        bus, gen, dcline = _tables_of_case(
-            case_from_bytes(data, label), not network.links.is_coupler.all()
-        )
+        return point_of_solution(solution_of_result(parse_json(text, label), label), network, label)
+    return point_of_case(case_from_bytes(data, label), network, label)
+
+
+def point_of_case(case: Case, network: Network, label: str) -> OperatingPoint:
+    return _point(*_tables_of_case(case, not network.links.is_coupler.all()), network, label)
+
+
+def point_of_solution(solution: Mapping[str, Any], network: Network, label: str) -> OperatingPoint:
+    tables = {"dcline": [], **solution}
+    bus, gen, dcline = (table_of(tables, name, *keys, label) for name, keys in _KEYS.items())
+    return _point(bus, gen, dcline, network, label)
+
+
+def _point(
+    bus: Floats, gen: Floats, dcline: Floats, network: Network, label: str
+) -> OperatingPoint:
     filed, base = Filed.of(network), network.base_mva
     ids, rows = filed.fusion.buses.ids, network.gens.rows[: network.units]
     vm, va = _matched(bus[:, :3], ids, "bus", label)[:, filed.fusion.first]
@@ -63,7 +79,7 @@ def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
         outputs[links.from_gen[is_dc]], outputs[links.to_gen[is_dc]] = pf + 1j * qf, pt + 1j * qt
     va = _aligned(np.radians(va), network)
     point = OperatingPoint(vm, va, outputs.real.copy(), outputs.imag.copy())
-    served = (bus[:, 3] + 1j * bus[:, 4]) / base
+    served = (bus[:, 3] + 1j * bus[:, 4]).astype(complex) / base
     return with_coupler_flows(network, serving(network, point, bus[:, 0], served))
 
 
@@ -93,34 +109,30 @@ def _tables_of_case(case: Case, with_dc_lines: bool) -> tuple[Floats, Floats, Fl
     return bus, gen, np.c_[np.arange(len(lines)) + 1, drawn]
 
 
-def _tables_of_result(text: str, label: str) -> tuple[Floats, Floats, Floats]:
-    try:
-        result = json.loads(text, parse_int=float)
-    except json.JSONDecodeError as error:
-        raise CaseError(label, f"not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise CaseError(label, "the JSON is nested too deeply") from None
+def solution_of_result(result: Mapping[str, Any], label: str) -> Mapping[str, Any]:
     if result.get("format_version") != _RESULT_VERSION:
         raise CaseError(label, f"not a result with format_version {_RESULT_VERSION}")
     solution = result.get("solution")
-    if not isinstance(solution, dict):
+    if not isinstance(solution, Mapping):
         raise CaseError(label, "the result holds no solution")
-    tables = {"dcline": [], **solution}
-    bus, gen, dcline = (_table(tables, name, keys, label) for name, keys in _KEYS.items())
-    return bus, gen, dcline
+    return solution
 
 
-def _table(solution: dict[str, Any], name: str, keys: tuple[str, ...], label: str) -> Floats:
-    entries = solution.get(name)
-    if not isinstance(entries, list):
+def table_of(
+    solution: Mapping[str, Any], name: str, needed: Keys, optional: Keys, label: str
+) -> Floats:
+    """One of a solution's lists, with a column for each key. NaN is an optional one left out."""
+    entries, rows = solution.get(name), []
+    if not isinstance(entries, list | tuple):
         raise CaseError(label, f"the solution has no list '{name}'")
     for number, entry in enumerate(entries, 1):
-        if isinstance(entry, dict):  # the loads served are listed only where they can change
-            entry |= {key: entry.get(key, np.nan) for key in ("pd", "qd")}
-        for key in keys:
-            if not (isinstance(entry, dict) and isinstance(entry.get(key), float)):
+        for key in (*needed, *optional):
+            value = entry.get(key) if isinstance(entry, Mapping) else None
+            value = np.nan if value is None and key in optional else value
+            if isinstance(value, bool) or not isinstance(value, Real):
                 raise CaseError(label, f"entry {number} of '{name}' has no number '{key}'")
-    return np.array([[entry[key] for key in keys] for entry in entries]).reshape(-1, len(keys))
+            rows.append(np.inf if isinstance(value, int) and value.bit_length() > 999 else value)
+    return np.array(rows, dtype=float).reshape(-1, len(needed) + len(optional))
 
 
 def _matched(table: Floats, wanted: Ints, what: str, label: str) -> Floats:
