@@ -33,7 +33,8 @@ _COLUMNS = {
     "vg": "(vg|vm|v|vs|vset|voltage)(pu|kv)?",
 }
 _UNIT = re.compile(r"[(\[].*", re.DOTALL)
-_NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's error, such as #DIV/0!
 _LAYOUT = "row (or bus and id), pg in MW, and if you have it vg in per unit"
 
 
@@ -79,7 +80,7 @@ def _of_table(lines: _Lines, delimiter: str, label: str, network: Network) -> Pr
     scale = _scale(dict(zip(names, titles, strict=True)), network, label, top)
     rows, width = [], max(k + 1 for k, name in enumerate(names) if name)
     for line, cells in body:
-        if cells[0].startswith("#") or cells == titles:
+        if _COMMENT.match(cells[0]) or cells == titles:
             continue
         if len(cells) < width or any(cells[len(names) :]):
             cause = f"this row has {len(cells)} cells, and the header {len(names)}"
@@ -130,7 +131,7 @@ def _generators(rows: list[_Row], network: Network, label: str) -> list[int]:
 
 def _of_numbers(text: str, label: str, network: Network) -> Prediction:
     lines = [(k, line.strip()) for k, line in enumerate(text.split("\n"), 1)]
-    cells = [(k, line) for k, line in lines if line and not line.startswith("#")]
+    cells = [(k, line) for k, line in lines if line and not _COMMENT.match(line)]
     if len(cells) == 1:
         separator = r"\s*[;\t]\s*" if re.search("[;\t]", cells[0][1]) else r"\s*,\s*|\s+"
         cells = [(cells[0][0], cell) for cell in re.split(separator, cells[0][1])]

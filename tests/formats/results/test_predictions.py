@@ -111,6 +111,7 @@ def test_what_is_doubtful_gets_a_note(network, tmp_path, start, note):
         ("bus,pg\n2,40\n", "line 2: this must name one generator of bus 2"),
         ("row,pg (%)\n3,40\n4,20\n", "line 1: .* must be in MW or per unit"),
         ("pg\n\n0\n40\n20\n", "line 2: this line may stand for a generator"),
+        ("pg\n90\n0\n40\n#DIV/0!\n", "line 5: pg is '#DIV/0!'"),
         ("1,90\n3,40\n4,20\n", "no header line"),
     ],
 )
