@@ -43,6 +43,11 @@ def about(
         )
     if case.dc_lines and "dcline" not in present:
         yield "DC lines are switched on, but the case has none"
+    if case.elements and len(network.loads):
+        yield (
+            f"the load that is {'scaled' if network.loads.is_scaled else 'shed'} is each bus's net "
+            "demand: it includes any sgen, storage or ward that is not controllable"
+        )
     for name, what in _LEFT_OUT.items():
         if name in present:
             yield f"{what} (the field '{name}') are left out, as MATPOWER does by default"

@@ -4,11 +4,13 @@ import json
 import math
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 from lrqc_bnb import CaseError, InputError, Settings, edit, read_case, read_point, solve, verify
 from lrqc_bnb.cli import main
 from lrqc_bnb.formats import write_solved_case
+from tests.formats.pandapower.nets import ring
 from tests.formats.samples import read_edited, read_text
 
 ONE = Settings(jobs=1, node_limit=200)
@@ -103,6 +105,14 @@ def test_an_edit_keeps_the_question_and_a_result_starts_another(tmp_path):
     assert result.start_report()["feasible"] and result.start_report()["cost"] == -1
     doubled = solve(edit(network, scale_load=2), ONE)
     assert 2 * doubled.loadability_lower == pytest.approx(result.loadability_lower)
+
+
+def test_a_fixed_sgen_of_pandapower_is_scaled_with_the_load_and_a_warning():
+    net = ring()
+    pp.create_sgen(net, 7, 30)
+    network = read_case(net, objective="loadability")
+    assert network.base_mva * network.loads.pd == pytest.approx([40])
+    assert any("net demand" in warning for warning in network.warnings)
 
 
 def test_the_commands_take_both_questions(tmp_path, capsys):
