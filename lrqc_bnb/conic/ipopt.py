@@ -100,7 +100,12 @@ class _Guarded:
             if callback := getattr(problem, name, None):
                 setattr(self, name, _guard(callback, self.errors, stops=name == "intermediate"))
         if hessian := getattr(self, "hessian", None):
-            self.hessian = lambda *arguments: spend(work) or hessian(*arguments)
+
+            def counted(*arguments: Any) -> Any:
+                spend(work)
+                return hessian(*arguments)
+
+            self.hessian = counted
         # These are asked for now, as Ipopt would go on with an unfilled structure.
         for name in ("jacobianstructure", "hessianstructure"):
             if callback := getattr(problem, name, None):

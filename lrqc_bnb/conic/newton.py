@@ -17,6 +17,8 @@ from lrqc_bnb.support.arrays import Floats, summed
 
 # A start stays inside each limit by this share of the limit and of its range.
 PUSH = 1e-3
+# A step goes at most this share of the way to a limit.
+_TO_BOUNDARY = 0.95
 # A run whose steps have lately been shorter than this is stuck, as where there is no point.
 _JAMMED = 2e-3
 
@@ -50,9 +52,15 @@ class Newton:
         )
 
     def run(
-        self, x: Floats, warm: Multipliers | None, barriers: tuple[float, float], most: int
+        self,
+        x: Floats,
+        warm: Multipliers | None,
+        barriers: tuple[float, float],
+        most: int,
+        tolerance: float = 0.0,
     ) -> Outcome:
-        """From the first barrier to the second, in at `most` so many iterations."""
+        """From the first barrier to the second, in at `most` so many iterations. The residuals must
+        come down to the barrier, or to a `tolerance` that rounding may ask for."""
         problem, count, (barrier, last) = self._problem, self._count, barriers
         now, convexifier, converged = self._start(x, warm, barrier), _Convexifier(), False
         pace = 1.0
@@ -64,13 +72,15 @@ class Newton:
             error = max(abs(unmet).max(initial=0), self._dual_error(now, gradient))
             if not problem.intermediate(0, iteration, 0, abs(unmet).max(initial=0)):
                 break
-            converged = max(error, _off_centre(now, last)) <= last
+            converged = error <= max(last, tolerance) and _off_centre(now, last) <= last
             if converged or iteration == most:
                 break
-            while barrier > last and max(error, _off_centre(now, barrier)) <= 10 * barrier:
+            while (
+                barrier > last and max(error - tolerance, _off_centre(now, barrier)) <= 10 * barrier
+            ):
                 barrier = max(last, min(barrier / 5, barrier**1.5))
             self._kkt.set(problem.hessian(x, now.y, 1)[self._in_hessian], slopes[self._in_jacobian])
-            curvature = np.bincount(self._at, now.z / now.room, len(now.u))
+            curvature = summed(self._at, now.z / now.room, len(now.u))
             if not any(self._factorise(curvature + each) for each in convexifier.attempts()):
                 break
             now, length = self._stepped(now, gradient, unmet, barrier)
@@ -137,7 +147,7 @@ class Newton:
     def _stepped(
         self, now: _Step, gradient: Floats, unmet: Floats, barrier: float
     ) -> tuple[_Step, float]:
-        problem, count, share = self._problem, self._count, max(0.99, 1 - barrier)
+        problem, count, share = self._problem, self._count, _TO_BOUNDARY
 
         def lengths(step: _Step) -> tuple[float, float]:
             """Primal and dual: as far as keeps each room and each z positive."""

@@ -23,6 +23,8 @@ from lrqc_bnb.tree.node import Node
 from lrqc_bnb.workers.pools import Serial, Workers
 
 SPLIT = "split"
+# A level of the tree is taken to be worth at least this, and a tree to have at least so many levels.
+_LEAST_LIFT, _LEAST_LEVELS = 0.02, 3
 
 
 def moves_for(toolkit: Toolkit) -> list[Move]:
@@ -56,7 +58,9 @@ def climb(
     """Work until the node is closed or should be split, or the search must stop. A trial's `goal`
     takes the place of the cutoff."""
     moves, first_bound = moves_for(toolkit), node.bound
-    state = Situation(_inherited(node, toolkit), incumbent, toolkit.settings.gap, goal, hint)
+    if toolkit.settings.isolated:  # it owes nothing to its ancestors
+        node = replace(node, _records={})
+    state = Situation(node, incumbent, toolkit.settings.gap, goal, hint)
     while move := _choose(moves, state):
         before, record, bench = state, move.record(state), Bench(workers)
         if move.work(state) > SECOND:  # so that observers know what is running
@@ -83,15 +87,6 @@ def climb(
             state = replace(state, node=noted(node, SPLIT, last, lift, 1.0))
 
 
-def _inherited(node: Node, toolkit: Toolkit) -> Node:
-    """Rounds end at the root when they have grown large and stopped paying, which says nothing of
-    small ones in a new box. An isolated node owes nothing to its ancestors."""
-    if node.depth > 1 and not toolkit.settings.isolated:
-        return node
-    kept = () if toolkit.settings.isolated else node._records.items()
-    return replace(node, _records={k: v for k, v in kept if not k.startswith(Round.phase)})
-
-
 def _choose(moves: list[Move], state: Situation) -> Move | None:
     """None for a split. The root first spends the local solves that it has left."""
     needs = {move: need for move in moves if (need := move.need(state))}
@@ -100,16 +95,21 @@ def _choose(moves: list[Move], state: Situation) -> Move | None:
     best = max(needs, key=lambda move: (needs[move], move.rate(state)))
     if needs[best] > Need.MAYBE:
         return best
-    # Each level of a tree doubles its work. The horizon is the work so far, or the move's own.
-    horizon = max(state.work, best.work(state))
+    # Each level of a tree doubles its work. A move is set against the tree that the work so far
+    # would buy, or against the smaller one that closes the node.
     level = 2 * min(move.work(state) for move in moves if isinstance(move, Bound) and move.is_full)
-    if best.rate(state) * horizon > _split_worth(state) * math.log2(1 + horizon / level):
+    lift, horizon = _split_worth(state), max(state.work, best.work(state), 2**_LEAST_LEVELS * level)
+    levels = min(math.log2(1 + horizon / level), state.distance / lift)
+    if best.rate(state) * level * (2**levels - 1) > lift * levels:
         return best
     return next((move for move in needs if isinstance(move, LocalAtRoot)), None)
 
 
 def _split_worth(state: Situation) -> float:
-    """What a level of the tree has lately gained; at first, half of what the worst width holds."""
+    """What a level of the tree has lately gained; at first, what the worst width holds."""
+    if state.goal < math.inf:  # a trial cannot split
+        return _LEAST_LIFT
     if record := state.node._records.get(SPLIT):
-        return record[0] / record[1]
-    return 0.0 if state.shares is None else worth_of(0.5 * float(state.shares.max()))
+        return max(record[0] / record[1], _LEAST_LIFT)
+    share = 0.0 if state.shares is None else float(state.shares.max())
+    return max(worth_of(share), _LEAST_LIFT)

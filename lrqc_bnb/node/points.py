@@ -60,6 +60,8 @@ class LocalAtRoot(_Local):
         kinds = ["relaxed"] * (state.point is not None)
         if state.incumbent is None:
             kinds += ["flat"] * self.toolkit.local_solver.leads + ["stored"]
+        elif kinds and "relaxed" not in state.started:
+            return kinds
         return [*(kind for kind in kinds if kind not in state.started), "random", "random"][:2]
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
@@ -68,7 +70,7 @@ class LocalAtRoot(_Local):
             is_best_hope = state.incumbent is None and kind != "random"
             most = _MOST_ITERATIONS if is_best_hope else _ITERATIONS
             # With an incumbent in hand, a start that defeats the quick method is not worth more.
-            quick = kind == "quick" or (kind == "random" and state.incumbent is not None)
+            quick = kind == "quick" or (kind != "hint" and state.incumbent is not None)
             task = tasks.Descent(self._start(kind, state), most, quick=quick)
             work.append((tasks.improve, (task, state.incumbent)))
             state = replace(state, started=(*state.started, kind))

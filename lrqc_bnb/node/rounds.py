@@ -45,6 +45,8 @@ class Round(Move):
     def appeal(self, state: Situation) -> float:
         if self.toolkit.settings.obbt == "light":
             return math.inf
+        if self._bound.form != FACTORED and self.toolkit.recipe.factored:
+            return LAST_RESORT
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
     def work(self, state: Situation) -> float:
@@ -80,7 +82,7 @@ class Round(Move):
         if not state.settled:
             stage = self._bound.once(bench, state, as_anchor=True)
         state, gain = stage.state, stage.state.gain_over(before)
-        ranking, lost = ranking.after(jobs, box, state.node.box, point, gain)
+        ranking, lost = ranking.after(jobs, box, state.node.box, point, gain, shares)
         state = replace(state, rankings={**state.rankings, self.name: ranking})
         yield stage._replace(state=state, worth=worth_of(max(gain, 0.5 * float(shares @ lost))))
 

@@ -55,6 +55,12 @@ class Situation:
         return self.cutoff - self.node.bound
 
     @property
+    def distance(self) -> float:
+        """The worth that would close the node."""
+        left = self.upper - self.cutoff
+        return math.log1p(self.gap / left) if 0 < left < math.inf else math.inf
+
+    @property
     def is_closed(self) -> bool:
         return self.node.bound >= min(self.goal, enough(self.upper, self.tolerance))
 
@@ -64,10 +70,11 @@ class Situation:
         return self.node.parent is None and self.goal == math.inf
 
     def gain_over(self, earlier: "Situation") -> float:
-        """The share of its gap that has been closed since; 0 if that was infinite."""
-        if not 0 < earlier.gap < math.inf:
+        """The share of the way between its two bounds that has been closed since."""
+        gap = earlier.upper - earlier.node.bound
+        if not 0 < gap < math.inf:
             return 0.0
-        return min(max(1 - self.gap / earlier.gap, 0.0), 1.0)
+        return min(max(1 - (self.upper - self.node.bound) / gap, 0.0), 1.0)
 
     def within(self, box: Box) -> "Situation":
         bound = math.inf if box.is_empty else self.node.bound

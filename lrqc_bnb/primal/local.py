@@ -20,9 +20,16 @@ _OPTIONS: ipopt.Options = {
 # From this many buses, an iteration of Ipopt takes several times as long as one of Newton.
 _LED_FROM = 50
 # Newton's first and last barrier. Ipopt goes on from there, and must not move the point inward.
-_BARRIERS = 1.0, 1e-7
+_BARRIERS, _TOLERANCE = (10.0, 2e-9), 2e-7
+# Ipopt is first given the rows that are this near to a limit, as a share of the limit.
+_NEAR = 0.1
 _GOING_ON: ipopt.Options = {
-    **{"mu_init": 1e-8, "max_iter": 30, "warm_start_mult_bound_push": 1e-12},
+    **{
+        "mu_init": _BARRIERS[1],
+        "tol": 5 * _TOLERANCE,
+        "max_iter": 30,
+        "warm_start_mult_bound_push": 1e-12,
+    },
     **{"warm_start_bound_push": 1e-12, "warm_start_slack_bound_push": 1e-12},
 }
 
@@ -74,14 +81,14 @@ class LocalSolver:
 
 def _led(problem: PolarProblem, start: Floats, most: int) -> tuple[Floats, Floats | None] | None:
     """As `run_ipopt`, from where Newton converges, and on the rows that are near their limits."""
-    x, warm, converged = Newton(problem).run(start, None, _BARRIERS, most)
-    if not converged:
-        return None
-    near = NearRows(problem, x)
-    found = ipopt.run(near, x, {**_OPTIONS, **_GOING_ON}, warm._replace(rows=warm.rows[near.kept]))
-    if not found.converged:
-        return None
-    return found.x.clip(problem.lo, problem.hi), near.of_all_rows(found.multipliers.rows)
+    x, warm, converged = Newton(problem).run(start, None, _BARRIERS, most, _TOLERANCE)
+    for share in (_NEAR, np.inf) if converged else ():
+        near = NearRows(problem, x, share)
+        guess = warm._replace(rows=warm.rows[near.kept])
+        found = ipopt.run(near, x, {**_OPTIONS, **_GOING_ON}, guess)
+        if found.converged and near.keeps_the_rest(found.x):
+            return found.x.clip(problem.lo, problem.hi), near.of_all_rows(found.multipliers.rows)
+    return (x, None) if converged else None
 
 
 def run_ipopt(

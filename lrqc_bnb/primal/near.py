@@ -5,17 +5,14 @@ import numpy as np
 from lrqc_bnb.primal.problem import PolarProblem
 from lrqc_bnb.support.arrays import Floats, Ints
 
-# A row stays if it is this near to a limit, as a share of the limit.
-_NEAR = 0.1
-
 
 class NearRows:
     """Most ratings and angle limits do not bind, and they are half of Ipopt's matrix."""
 
-    def __init__(self, problem: PolarProblem, x: Floats) -> None:
+    def __init__(self, problem: PolarProblem, x: Floats, share: float) -> None:
         values, lo, hi = problem.constraints(x), problem.row_lo, problem.row_hi
         self.kept = (lo == hi) | (lo == 0) | (hi == 0)
-        self.kept |= (values < lo + _NEAR * abs(lo)) | (values > hi - _NEAR * abs(hi))
+        self.kept |= (values - lo < share * abs(lo)) | (hi - values < share * abs(hi))
         self._problem, self.lo, self.hi = problem, problem.lo, problem.hi
         self.row_lo, self.row_hi = lo[self.kept], hi[self.kept]
         rows, columns = problem.jacobianstructure()
@@ -23,6 +20,10 @@ class NearRows:
         self._places = (np.cumsum(self.kept) - 1)[rows[self._entries]], columns[self._entries]
         self.objective, self.gradient = problem.objective, problem.gradient
         self.hessianstructure, self.intermediate = problem.hessianstructure, problem.intermediate
+
+    def keeps_the_rest(self, x: Floats) -> bool:
+        problem, values = self._problem, self._problem.constraints(x)
+        return bool((self.kept | ((problem.row_lo <= values) & (values <= problem.row_hi))).all())
 
     def of_all_rows(self, multipliers: Floats) -> Floats:
         every = np.zeros(len(self.kept))

@@ -13,7 +13,7 @@ _STALLED = 0.2
 # The first goal, as a share of the gap. A failure halves it, and a success doubles it up to all.
 _AMBITION = 0.55
 # The tree first gets this share of the solves so far, and then as many as the last trial took.
-_PATIENCE = 0.3
+_PATIENCE, _LEAST_PATIENCE = 0.3, 64
 
 
 class Trials:
@@ -25,10 +25,10 @@ class Trials:
 
     def goal(self, state: State, cutoff: float) -> float | None:
         """The bound to try for now, if any. Asked between the tree's batches of nodes."""
-        if self._patience and state.solves < self._solves + self._patience:
+        self._patience = self._patience or max(_PATIENCE * state.solves, _LEAST_PATIENCE)
+        if self._solves and state.solves < self._solves + self._patience:
             return None
         lower, before = state.lower(), self._lower
-        self._patience = self._patience or _PATIENCE * state.solves
         self._lower, self._solves = lower, state.solves
         if not math.isfinite(cutoff - before) or lower - before >= _STALLED * (cutoff - before):
             return None

@@ -11,19 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrqc_bnb.bounding.factored.definite import form_bound
+from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.bounding.factored.solver import Factored
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.model import Box
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.steps import Sweep, Tightened
-from lrqc_bnb.support.arrays import Complexes, Floats
+from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tightening.neighbourhood import Neighbourhood
 from lrqc_bnb.tightening.obbt import ROOM, Reached, SweepResult
 from lrqc_bnb.tightening.subproblem import Target
 
 # The barrier costs about this share of the gap. A smaller one needs more iterations.
-_BARRIER_LOSS = 0.15
-_ITERATIONS, _FORCES = 40, 2
+_BARRIER_LOSS = 0.1
+_ITERATIONS, _FORCES = 40, 3
+# A further force is tried if it may gain this share of the distance to the box's bound.
+_WORTH_A_FORCE = 0.08
 # A bound is first sought at this share of its distance from the relaxed point. An angle or a skew
 # is sought no further off than this many per unit of flow.
 _REACH, _FLOW = 0.35, 0.3
@@ -100,21 +103,24 @@ class _Pusher:
         self._solver = Factored(
             near.program, near.forms, near.start, near.spans, self._extra, wanted
         )
+        self._seen: list[Iterate] = []
         self._barrier = _BARRIER_LOSS * near.gap / near.start.unit / (3 * len(near.forms.w))
 
-    def _cost(self, voltages: Complexes, x: Floats) -> float:
+    def _cost(self, point: Iterate) -> float:
+        voltages, x = point.voltages, point.x
         return float(self._near.program.cost @ x + np.vdot(voltages, self._extra @ voltages).real)
 
     def run(self, push: Push, prove: bool) -> Tightened | None:
-        """The force is best when it raises the cost by the gap. Too weak a one is tried again."""
+        """The force is best when it raises the cost by the gap. Each solve says how far off it was."""
         near, point, best = self._near, self._near.start, None
         slopes, size = np.zeros(len(near.columns)), sum(push.size) / 2
         slopes[np.searchsorted(near.columns, push.columns)] = push.terms
-        force, base = near.gap / (size * push.reach), self._cost(point.voltages, point.x)
+        force, base = near.gap / (size * push.reach), self._cost(point)
+        point = min([point, *self._seen], key=lambda p: self._cost(p) + force * slopes @ p.x)
         for _ in range(_FORCES):
             cost = near.program.cost + force * slopes
             point = self._solver.minimise(
-                cost, point, (self._barrier,) * 2, _ITERATIONS, self._stop
+                cost, point, (self._barrier * 4, self._barrier), _ITERATIONS, self._stop
             )
             self.solves += 1
             if point.z is None or point.squares is None or self._stop():
@@ -129,15 +135,17 @@ class _Pusher:
                     each / force if prove else each[:0] for each in (form.z, form.squares)
                 )
                 best = Tightened(*push.target, value, z, 1 / force, squares, push.at)
-            moved, rise = (
-                slopes @ (near.start.x - point.x),
-                self._cost(point.voltages, point.x) - base,
-            )
-            unused = (near.gap - rise) / force
-            at_edge = slopes @ point.x < push.edge * size + 0.3 * moved
-            if not point.converged or unused < moved or at_edge:
+            if not point.converged:
                 break
-            force *= float(
-                np.clip(2 * math.sqrt(max(unused, 0) / max(float(moved), 1e-300)), 2, 10)
-            )
+            self._seen.append(point)
+            # Both are counted from the anchor, and the rise is taken to be a power of the force.
+            moved, rise = slopes @ (near.start.x - point.x), self._cost(point) - base
+            proven = slopes @ near.start.x - (form.value - self._room) / force
+            room = slopes @ near.start.x - push.edge * size
+            rise = max(rise, 1e-3 * near.gap)
+            ratio = max(1 + (proven - moved) * force / rise, 1e-2)
+            power = float(np.clip(rise / (force * max(moved, 1e-300)), 0.1, 0.8))
+            if min(proven, room) - moved * ratio**power < _WORTH_A_FORCE * room:
+                break
+            force *= float(np.clip(ratio ** (1 - power), 0.2, 10))
         return best

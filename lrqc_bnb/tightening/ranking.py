@@ -38,13 +38,14 @@ class Ranking:
     yields: Floats  # for each kind: how its bounds have moved, as a share of enough
     scales: Scales
     budget: float  # the work of a round
+    trust: float = 1.0
 
     @classmethod
     def first(cls, box: Box, scales: Scales) -> "Ranking":
         """Voltages and outputs are set from far away, so they begin with more of the grid."""
         count = len(box.extent()[0])
         kinds = np.r_[box.kinds, np.full(count - len(box.lo), 3)]
-        levels = np.minimum((kinds % 3 == 0) * 1, len(scales.sizes) - 1)
+        levels = np.minimum(kinds % 3 == 0, len(scales.sizes) - 1)
         budget = max(_WORK * scales.works[-1], _JOBS * scales.works[levels[0]])
         return cls(np.ones((2, count)), kinds, levels, np.ones(4), scales, budget)
 
@@ -53,7 +54,8 @@ class Ranking:
         lo, hi = box.extent()
         is_open = (_distances(box, relaxed) > NEAR * (hi - lo)) & (hi - lo > SMALLEST_WIDTH)
         promise, works = self.promise * is_open, self.scales.works[self.levels]
-        scores = shares * promise.max(axis=0) * self.yields[self.kinds] / works**0.5
+        shares = (shares + 0.1 / len(shares) * (self.kinds % 3 == 0)) ** self.trust
+        scores = shares * promise.max(axis=0) * self.yields[self.kinds] / np.sqrt(works)
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]
         count = max(int(np.searchsorted(np.cumsum(works[order]), self.budget * 1.001)), _JOBS)
         jobs = []
@@ -64,7 +66,7 @@ class Ranking:
         return jobs
 
     def after(
-        self, jobs: Sequence[Job], old: Box, new: Box, relaxed: Floats, gain: float
+        self, jobs: Sequence[Job], old: Box, new: Box, relaxed: Floats, gain: float, shares: Floats
     ) -> tuple["Ranking", Floats]:
         """The next ranking, and the share of its distances that each place lost, after a round that
         closed the share `gain` of the gap. Whatever was slow gets more effort."""
@@ -82,9 +84,18 @@ class Ranking:
             grows |= own & (self.levels <= self.levels[done & own].min()) & (yields[kind] < 1)
         grows &= self.levels < len(self.scales.sizes) - 1
         promise[:, grows] **= 0.3
+        trust = float(
+            np.clip(
+                self.trust * (0.6 if gain < 0.5 * (shares @ lost.mean(axis=0)) + 0.03 else 1.3),
+                0.1,
+                1,
+            )
+        )
         budget = self.budget * (1.5 if gain < _SLOW else 1)
         budget = min(budget, 2 * self.scales.works[self.levels[done]].sum()) if jobs else budget
-        ranking = Ranking(promise, self.kinds, self.levels + grows, yields, self.scales, budget)
+        ranking = Ranking(
+            promise, self.kinds, self.levels + grows, yields, self.scales, budget, trust
+        )
         return ranking, lost.mean(axis=0)
 
 

@@ -56,14 +56,14 @@ class Regions:
         buses of its border. So one of a tenth of the grid may cost more than the whole."""
         two_hops = self._links @ self._links
         lu = factorised(two_hops + sparse.diags_array(two_hops.sum(axis=1)))
-        whole = 250 * self._count + 0.7 * np.square(np.diff(lu.L.indptr), dtype=float).sum()
+        whole = 375 * self._count + np.square(np.diff(lu.L.indptr), dtype=float).sum()
         centres = np.linspace(0, self._count - 1, 5).astype(int).tolist()
-        sizes, works = [], [fixed := 30e3 + 45 * self._count]
+        sizes, works = list[int](), [fixed := 30e3 + 45 * self._count]
         for size in self._sizes.tolist():
             parts = np.array([self.around([centre], size) for centre in centres]).T
             border = (parts & (two_hops @ ~parts > 0)).sum(axis=0)
             work = fixed + float(np.median(250 * parts.sum(axis=0) + 0.2 * border**3.0))
-            if work > whole * 0.5:
+            if work > whole / 2:
                 break
             if work > (1.8 if sizes else 1.2) * works[-1]:
                 sizes, works = [*sizes, size], [*works, work]
