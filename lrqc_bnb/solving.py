@@ -10,6 +10,7 @@ from typing import Any
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import is_result
 from lrqc_bnb.model.cause import checked_kinds
+from lrqc_bnb.node.lesson import Lesson
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.primal.judging import completed
 from lrqc_bnb.recording.archive import Archive
@@ -37,6 +38,7 @@ def solve(
     cause: bool = True,
     ease: str | Iterable[str] | None = None,
     _last_words: Callable[[Result], int] | None = None,
+    _lesson: Lesson | None = None,
 ) -> Result:
     """Find the cheapest operating point, and prove a bound on every other.
 
@@ -66,6 +68,7 @@ def solve(
         archive = Archive(network, certificate, checkpoint, checkpoint_interval, mishaps)
         settings, state = stack.enter_context(closing(archive)).begin(settings, resume)
         search = Search(network, settings, start=point, _state=state, _prove=archive.proves)
+        search._toolkit.lesson = None if settings.isolated else _lesson
         stack.enter_context(signals_call(search.stop))
         if _last_words is not None:
             stack.enter_context(abort_calls(lambda: _aborted(search, archive, _last_words)))

@@ -145,6 +145,9 @@ def cos_sin(angle: Any) -> tuple[Ball, Ball]:
 
 def sinc(x: Ball) -> Ball:
     """sin(x) / x, which is nowhere steeper than 1."""
-    small, far = abs(x.mid) <= _REDUCED, cos_sin(x)[1] / x
+    small = abs(x.mid) <= _REDUCED
     near = _rounded(np.polyval(_SINC, x.mid * x.mid), x.rad + 4 * U)
+    if np.all(small):
+        return near
+    far = cos_sin(x)[1] / x
     return Ball(np.where(small, near.mid, far.mid), np.where(small, near.rad, far.rad))

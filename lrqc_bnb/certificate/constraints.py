@@ -54,6 +54,7 @@ class Constraints:
         self.x_lo = np.r_[buses.va - angle, buses.vmin, gens.pmin, gens.qmin]
         self.x_hi = np.r_[buses.va + angle, buses.vmax, gens.pmax, gens.qmax]
         self._describe_ends(network)
+        self._latest: tuple[object, tuple[Ball, Complex, Complex]] | None = None
 
         n, size = len(buses), len(self.x_lo)
         sizes = [n, n, size - 2 * n, n, size - 2 * n, *[len(ends.bus)] * 4]
@@ -167,6 +168,13 @@ class Constraints:
         return np.bincount(self._row, per_term, len(self.lo)).astype(float)
 
     def _per_volt(self, x: Ball) -> tuple[Ball, Complex, Complex]:
+        """Values and slopes are often wanted in turn over one ball."""
+        key = x.mid.tobytes(), x.rad.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._ends_over(x)
+        return self._latest[1]
+
+    def _ends_over(self, x: Ball) -> tuple[Ball, Complex, Complex]:
         """Of each end: its voltage, S over that voltage, and exp(j (theta - shift)).
 
         S / near = series (near far_tap - far tap turn) + shunt near. The bracket is written in

@@ -99,6 +99,8 @@ class Rebased:
         self.network = rebased(network, self._unit)
 
     def point(self, point: OperatingPoint) -> OperatingPoint:
+        if self._unit == 1:
+            return point
         return OperatingPoint(point.vm, point.va, point.pg / self._unit, point.qg / self._unit)
 
     def box(self, box: Box) -> Box:

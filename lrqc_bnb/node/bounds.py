@@ -83,7 +83,12 @@ class Bound(Move):
         """The latest point in factored form: the node's own, or else its parent's."""
         if state.anchor is not None and state.anchor.relaxed.factor is not None:
             return state.anchor.relaxed.factor
-        return self._cold(state) if state.node._warm is None else state.node._warm.unpacked()
+        if state.node._warm is not None:
+            return state.node._warm.unpacked()
+        lesson, point = self.toolkit.lesson, state.incumbent
+        if lesson is None or point is None or state.node.bound > -math.inf:
+            return self._cold(state)
+        return lesson.start(self.toolkit.relaxation, state.node.box, point) or point
 
     def _cold(self, state: Situation) -> OperatingPoint:
         """These voltages fit together, as relaxed ones seldom do, even if outside the box."""
@@ -99,6 +104,8 @@ class Bound(Move):
         node = features.described(relaxation, node, x)
         assert node.relaxed is not None
         point = np.r_[node.relaxed, x[relaxation.variables.output]]
+        if solved.factor is not None and state.is_root and not self.toolkit.settings.isolated:
+            node = replace(node, _warm=Packed(solved.factor))  # for a lesson, even if it is closed
         if state.is_closed or self.toolkit.stop():
             return replace(state, node=node, point=point, shares=None)
         errors = features.pair_errors(relaxation.network, node, z)
@@ -121,6 +128,7 @@ class Afresh(Bound):
 
     def need(self, state: Situation) -> Need:
         was_warm = state.node.parent is not None or bool(state.rankings) or not state.is_root
+        was_warm = was_warm or self.toolkit.lesson is not None
         return super().need(state) if was_warm and self._first in state.bounded else Need.NONE
 
     def _start(self, state: Situation) -> OperatingPoint:

@@ -84,6 +84,8 @@ class LocalAtRoot(_Local):
             return self._relaxed_start(state)
         if kind == "hint" and state.hint is not None:
             return state.hint
+        if kind == "quick" and (lesson := self.toolkit.lesson) is not None:
+            return lesson.point_in(network)
         return stored_start(network) if kind == "stored" else flat_start(network)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from lrqc_bnb.bounding.factored.screen import Screen
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.node.lesson import Lesson
 from lrqc_bnb.primal import LocalSolver
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import Recipe, build
@@ -74,11 +75,12 @@ class Toolkit:
         self.settings = replace(settings, node_selection=None, branching=None)
         self.prove = False  # whether tasks return their multipliers
         self.interrupted = False
+        self.lesson: Lesson | None = None  # for the root's first bound; it stays with the search
 
     def __getstate__(self) -> dict[str, Any]:
         names = ("settings", "recipe", "deadline", "prove", "interrupted")
         state = {name: getattr(self, name) for name in names}
-        return {**state, "network": replace(self.network, source=None)}
+        return {**state, "lesson": None, "network": replace(self.network, source=None)}
 
     def stop(self) -> bool:
         return self.interrupted or time.time() >= self.deadline

@@ -10,6 +10,7 @@ from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.model.scaling import Rebased
 from lrqc_bnb.primal.near import NearRows
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
+from lrqc_bnb.primal.starts import flat_start
 from lrqc_bnb.support.arrays import Floats
 
 _OPTIONS: ipopt.Options = {
@@ -23,6 +24,8 @@ _LED_FROM = 50
 _BARRIERS, _TOLERANCE = (10.0, 2e-9), 2e-7
 # Ipopt is first given the rows that are this near to a limit, as a share of the limit.
 _NEAR = 0.1
+# From the optimum of a similar network, with its prices, Newton goes the whole way alone.
+_WARM_BARRIERS, _WARM_ITERATIONS = (1e-5, 1e-8), 30
 _GOING_ON: ipopt.Options = {
     **{
         "mu_init": _BARRIERS[1],
@@ -58,7 +61,8 @@ class LocalSolver:
 
         A box confines the search. `stop` is asked at each iteration whether to end early. The
         point has prices only if the solve converged and had no box. Where Newton leads and fails,
-        Ipopt sets out from the start itself, unless the solve is to be `quick`.
+        Ipopt sets out from the start itself, unless the solve is to be `quick`. A quick solve
+        first tries the prices of a start that has them, and then a flat start.
         """
         start, box = self._rebased.point(start), None if box is None else self._rebased.box(box)
         region = self._root if box is None else self._root.intersect(box.lo, box.hi)
@@ -68,6 +72,14 @@ class LocalSolver:
                 return None
             problem = PolarProblem(self._model, region, start.va, stop)
             point = None
+            if self.leads and quick and box is None and start.price_p is not None:
+                warm = self._model.multipliers(start, problem, _WARM_BARRIERS[0])
+                found = Newton(problem).run(x, warm, _WARM_BARRIERS, _WARM_ITERATIONS)
+                ended = found.x.clip(problem.lo, problem.hi), found.multipliers.rows
+                if found.converged and (point := self._checked(*ended, priced=True)) is not None:
+                    return point
+                x = self._model.vector(flat_start(self._network))
+                max_iterations = min(max_iterations, 2 * _WARM_ITERATIONS)  # there may be no point
             if self.leads and (led := _led(problem, x, max_iterations)) is not None:
                 point = self._checked(*led, priced=box is None)
             if point is None and not (self.leads and quick):

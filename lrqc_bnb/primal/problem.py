@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lrqc_bnb.conic.ipopt import Multipliers
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
 from lrqc_bnb.primal import linear
 from lrqc_bnb.primal.equations import PolarEquations, State
@@ -13,6 +14,7 @@ from lrqc_bnb.support.arrays import Floats, Ints
 # Ipopt refuses more equalities than free variables, and drops the objective at equally many.
 # Equalities then become ranges this wide on each side, far inside the feasibility tolerance.
 _EQUALITY_ROOM = 1e-9
+_LEAST_ROOM = 1e-2  # that a limit without a price is taken to have, in a warm start
 
 
 class PolarModel:
@@ -58,6 +60,27 @@ class PolarModel:
         return OperatingPoint(
             x[count : 2 * count], x[:count], pg, qg, price_p, price_q, shadow_prices
         )
+
+    def multipliers(
+        self, point: OperatingPoint, problem: "PolarProblem", barrier: float
+    ) -> Multipliers:
+        """From a point's prices. No limit gets less than it would on the central path."""
+        assert point.price_p is not None and point.price_q is not None and point.shadow_prices
+        prices, x = point.shadow_prices, self.vector(point)
+        flows = np.r_[prices["rate"], prices["current"] / point.vm[self.network.ends.bus] ** 2]
+        y = np.r_[point.price_p, point.price_q, flows[self.equations.limited]] / self.cost_unit
+        y = np.r_[y, np.zeros(len(problem.row_lo) - len(y))]
+        held = np.r_[
+            0 * point.va, prices["vm"], prices["pg"], prices["qg"], np.zeros(self.cost.pieces)
+        ]
+
+        def sides(signed: Floats, value: Floats, lo: Floats, hi: Floats) -> list[Floats]:
+            rooms = (-signed, value - lo), (signed, hi - value)
+            return [np.maximum(z, barrier / np.maximum(room, _LEAST_ROOM)) for z, room in rooms]
+
+        below, above = sides(y, problem.constraints(x), problem.row_lo, problem.row_hi)
+        y = np.where(problem.row_lo < problem.row_hi, above - below, y)
+        return Multipliers(y, *sides(held / self.cost_unit, x, problem.lo, problem.hi))
 
     def _shadow_prices(self, x: Floats, multipliers: Floats) -> dict[str, Floats]:
         """A variable's limit takes up what the rows leave of its slope, also where it is fixed."""

@@ -1,12 +1,15 @@
 """Points from which a local solve sets out. They need not be feasible."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.model.reach import usual_outputs
-from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # How hard a flat start pulls each voltage to mid-range, as an admittance in per unit.
 _VOLTAGE_PULL = 10.0
@@ -30,6 +33,37 @@ def flat_start(network: Network) -> OperatingPoint:
 def stored_start(network: Network) -> OperatingPoint:
     """The values in the case itself."""
     return OperatingPoint(network.buses.vm, network.buses.va, network.gens.pg, network.gens.qg)
+
+
+def carried_start(old: Network, point: OperatingPoint, network: Network) -> OperatingPoint:
+    """The point of a similar network, with its prices. Buses match by number, and units and
+    branches by row. What the old network lacks has the case's own values, and no price."""
+    bus, line = (
+        find_rows(old.buses.ids, network.buses.ids),
+        find_rows(old.branches.rows, network.branches.rows),
+    )
+    gen = find_rows(old.gens.rows[: old.units], network.gens.rows)
+    end = np.r_[line, np.where(line < 0, -1, line + len(old.branches))]
+
+    def moved(values: Floats, places: Ints, absent: Floats | float = 0.0) -> Floats:
+        return np.where(places < 0, absent, np.append(values, 0)[places])
+
+    buses, gens, va = network.buses, network.gens, moved(point.va, bus, network.buses.va)
+    start = OperatingPoint(
+        moved(point.vm, bus, buses.vm),
+        va + (buses.va - va)[network.forest.root],
+        moved(point.pg, gen, gens.pg),
+        moved(point.qg, gen, gens.qg),
+    )
+    if point.price_p is None or point.price_q is None or point.shadow_prices is None:
+        return start
+    places = {"vm": bus, "pg": gen, "qg": gen, "rate": end, "current": end}
+    return replace(
+        start,
+        price_p=moved(point.price_p, bus),
+        price_q=moved(point.price_q, bus),
+        shadow_prices={name: moved(point.shadow_prices[name], at) for name, at in places.items()},
+    )
 
 
 def random_start(network: Network, rng: np.random.Generator) -> OperatingPoint:

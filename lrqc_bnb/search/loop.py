@@ -5,10 +5,11 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import as_point
@@ -31,6 +32,8 @@ from lrqc_bnb.support.files import StrPath
 from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Node
+
+_thread_pools = cache(ThreadpoolController)  # finding them takes 2 ms, which a study would feel
 
 
 class Accounts(NamedTuple):
@@ -129,7 +132,7 @@ class Search:
             yield books.apply_trial(progress, goal)
 
     def _run(self) -> Generator[Event, None, None]:
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             self._dispatch.workers = dispatch.hire(self._toolkit)
             try:
                 for event in self._search():

@@ -30,6 +30,7 @@ class Iterate:
     unit: float = 1.0  # the cost that Ipopt counted as 1
     converged: bool = False
     iterations: int = 0
+    barrier: float = 0.0  # at which the path left it
 
     @property
     def rank(self) -> int:

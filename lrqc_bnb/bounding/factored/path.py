@@ -48,6 +48,8 @@ def central_path(
         gap = (goal.cutoff - goal.known) / goal.size
         first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
     barrier, good = first * _STEP, None
+    if start.barrier and goal.known == -np.inf:  # from a similar network, for which it was enough
+        first = barrier = start.barrier
     for _ in range(_MOST_ATTEMPTS):
         point = path.solve(point, (first, barrier), _COLD if start.z is None else _WARM)
         if point.z is None or (stop() and not point.converged):
@@ -119,6 +121,7 @@ class _Path:
         found = solver.minimise(part.cost, start, barriers, most, self._stop, careful=self.careful)
         self.iterations += found.iterations
         found = replace(found, x=found.x[: len(program.cost)] * self._screen.columns)
+        found = replace(found, barrier=barriers[1])
         if found.z is None:
             return found
         z = np.zeros(len(self._rows))

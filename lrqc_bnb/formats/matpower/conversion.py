@@ -54,7 +54,9 @@ def to_network(case: Case) -> Network:
         _refuse_overflowing_costs(case, network)
         _refuse_remote_angle_limits(case, network)
         found = remarks.about(case, network, fusion, units, island)
-        return replace(network, warnings=(*case.warnings, *found, *lifted))
+        warned = replace(network, warnings=(*case.warnings, *found, *lifted))
+        vars(warned).update(vars(network) | vars(warned))  # keeps what is derived already
+        return warned
 
 
 def read_equipment(case: Case) -> tuple[Fusion, Generators]:
