@@ -4,15 +4,16 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from lrqc_bnb.formats.editing.entries import PLACES, Draft, own_case
+from lrqc_bnb.formats.editing.places import Places
 from lrqc_bnb.formats.matpower.case import Case, Origin
 from lrqc_bnb.formats.matpower.case_output import write_case
-from lrqc_bnb.formats.matpower.columns import Bus, Gen
+from lrqc_bnb.formats.matpower.columns import Branch, Bus, Gen
 from lrqc_bnb.formats.matpower.constraints import QUANTITIES, Constraint
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import CaseWarning
@@ -21,10 +22,12 @@ from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import StrPath
 from lrqc_bnb.support.text import printable
 
-# A bus number, a row of the file counted from 1, or an element of the source such as ("line", 4).
-Id = int | tuple[str, int]
+# A bus number, a row of the file counted from 1, an element of the source such as ("line", 4),
+# or a branch's two buses and, among parallel ones, its circuit.
+Id = int | tuple[str, int] | tuple[int, int] | tuple[int, int, int | str]
 
 _EDITED = "Edited with lrqc-bnb: the data differ from those of the case described below."
+_OPPOSITE = {"angmin": "angmax", "angmax": "angmin"}
 
 
 def edit(
@@ -41,40 +44,68 @@ def edit(
     """A changed copy of a network from `read_case` or `edit`, checked like a case that is read.
 
     Everything is in the file's terms: MW, MVAr, degrees, bus numbers, and rows counted from 1.
+    A branch is also known by its buses, as (4, 5), or with its circuit, as (4, 5, 2).
     Dropped equipment goes out of service, so every row keeps its number. In this order:
 
     `scale_load` multiplies active and reactive load, everywhere or at the buses of a mapping.
     `values` sets limits and loads, as in {("rate", 2): 80, ("pd", 14): 20.5}.
     `ease` applies the `cause` of an infeasible result. `constraints` are added to the case's own.
     """
-    case = _editable(network)
-    draft, places = Draft(case), _Places(case)
+    case = editable(network)
+    if name is None:
+        name = network.name if _EDITED in case.notes else f"{network.name}_edited"
+    elif not isinstance(name, str):
+        raise InputError(f"name must be a text, not {type(name).__name__}")
+    case = changed(case, scale_load, drop_branches, drop_generators, values, ease, constraints)
+    new = rebuilt(case, name)
+    for warning in new.warnings:
+        if warning not in network.warnings:
+            warnings.warn(printable(f"{name}: {warning}"), CaseWarning, stacklevel=2)
+    return new
+
+
+def changed(
+    case: Case,
+    scale_load: float | Mapping[Id, float] = 1.0,
+    drop_branches: Iterable[Id] = (),
+    drop_generators: Iterable[Id] = (),
+    values: Mapping[tuple[str, Id], float] | None = None,
+    ease: Iterable[Mapping[str, Any]] = (),
+    constraints: Iterable[Constraint] = (),
+) -> Case:
+    """What `edit` does to the tables."""
+    draft = Draft(case)
+    places = Places(case, draft.tables)
     loads = draft.tables["bus"][:, Bus.PD : Bus.QD + 1]
     if isinstance(scale_load, Mapping):
         for bus, factor in scale_load.items():
-            loads[places.row(draft, "bus", bus)] *= _number(factor, "a factor of scale_load")
+            loads[places.row("bus", bus)] *= _number(factor, "a factor of scale_load")
     else:
         with np.errstate(invalid="ignore"):  # the conversion names a load that is no number
             loads *= _number(scale_load, "scale_load")
     for branch in _listed(drop_branches, "drop_branches"):
-        draft.drop_branch(places.row(draft, "branch", branch))
+        draft.drop_branch(places.row("branch", branch))
     for gen in _listed(drop_generators, "drop_generators"):
-        draft.tables["gen"][places.row(draft, "gen", gen), Gen.GEN_STATUS] = 0
+        draft.tables["gen"][places.row("gen", gen), Gen.GEN_STATUS] = 0
     for kind, element, value in _settings(values, ease):
         if not isinstance(kind, str) or kind not in PLACES:
             raise InputError(f"{kind!r} cannot be set; use one of {', '.join(PLACES)}")
         table = PLACES[kind][0].removesuffix("_current")
-        draft.set(kind, places.row(draft, table, element), _number(value, f"the value of {kind}"))
+        row, value = places.row(table, element), _number(value, f"the value of {kind}")
+        if kind in _OPPOSITE and _is_reversed(draft, row, element):
+            kind, value = _OPPOSITE[kind], -value
+        draft.set(kind, row, value)
     added = [_checked(each, draft, places) for each in _listed(constraints, "constraints")]
-    return _rebuilt(network, draft.case(), added, name)
+    case = draft.case()
+    return replace(case, constraints=(*case.constraints, *added))
 
 
 def save_case(path: StrPath, network: Network) -> None:
     """Write a network as a MATPOWER `.m` or `.mat` case, which reads back as the same problem."""
-    write_case(path, _editable(network), [])
+    write_case(path, editable(network), [])
 
 
-def _editable(network: Network) -> Case:
+def editable(network: Network) -> Case:
     if not isinstance(network, Network):
         raise InputError(f"a Network from read_case is needed, not {type(network).__name__}")
     if (case := own_case(network)) is None:
@@ -82,56 +113,21 @@ def _editable(network: Network) -> Case:
     return case
 
 
-def _rebuilt(old: Network, case: Case, added: list[Constraint], name: str | None) -> Network:
-    if name is None:
-        name = old.name if _EDITED in case.notes else f"{old.name}_edited"
-    elif not isinstance(name, str):
-        raise InputError(f"name must be a text, not {type(name).__name__}")
-    network = to_network(
+def rebuilt(case: Case, name: str) -> Network:
+    """The network of a changed case."""
+    return to_network(
         replace(
             case,
             origin=Origin(printable(name), name),  # the file's lines no longer hold these data
             notes=case.notes if _EDITED in case.notes else (_EDITED, *case.notes),
-            constraints=(*case.constraints, *added),
         )
     )
-    for warning in network.warnings:
-        if warning not in old.warnings:
-            warnings.warn(printable(f"{name}: {warning}"), CaseWarning, stacklevel=3)
-    return network
 
 
-class _Places:
-    """From what a user calls an element to its row, counted from 0."""
-
-    def __init__(self, case: Case) -> None:
-        self._buses = {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
-        self._elements = {
-            table: {tuple(element): row for row, element in enumerate(elements)}
-            for table, elements in case.elements.items()
-        }
-
-    def row(self, draft: Draft, table: str, element: Any) -> int:
-        if isinstance(element, tuple) and tuple(map(_is_integer, element)) == (False, True):
-            row = self._elements.get(table, {}).get((str(element[0]), element[1]))
-            if row is None:
-                raise InputError(f"no {table} of the case stands for {element!r}")
-            return row
-        if not _is_integer(element):
-            what = "a bus number" if table == "bus" else f"a {table} row, counted from 1"
-            raise InputError(f"{element!r} is not {what}")
-        if table == "bus":
-            if element not in self._buses:
-                raise InputError(f"bus {element} is not in the case")
-            return self._buses[element]
-        count = len(draft.tables[table])
-        if not 1 <= element <= count:
-            raise InputError(f"there is no {table} row {element}: there are {count}, from 1")
-        return int(element) - 1
-
-
-def _is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+def _is_reversed(draft: Draft, row: int, element: Any) -> bool:
+    """Whether a branch was named by its buses, with the file's to-bus first."""
+    start, end = draft.tables["branch"][row, [Branch.F_BUS, Branch.T_BUS]].tolist()
+    return isinstance(element, tuple) and element[0] == end != start
 
 
 def _number(value: Any, what: str) -> float:
@@ -159,7 +155,7 @@ def _settings(values: Any, ease: Any) -> list[tuple[Any, Any, Any]]:
     ]
 
 
-def _checked(constraint: Any, draft: Draft, places: _Places) -> Constraint:
+def _checked(constraint: Any, draft: Draft, places: Places) -> Constraint:
     """The constraint with plain numbers, and rows in place of elements."""
     if not isinstance(constraint, Constraint):
         raise InputError(f"a Constraint is needed, not {type(constraint).__name__}")
@@ -173,7 +169,9 @@ def _checked(constraint: Any, draft: Draft, places: _Places) -> Constraint:
         if not isinstance(quantity, str) or quantity not in QUANTITIES:
             raise InputError(f"{quantity!r} cannot be constrained; use {', '.join(QUANTITIES)}")
         table = "bus" if quantity == "vm" else "gen" if quantity.endswith("g") else "branch"
-        row = places.row(draft, table, element)
+        row = places.row(table, element)
+        if table == "branch" and _is_reversed(draft, row, element):
+            quantity = quantity[0] + {"f": "t", "t": "f"}[quantity[1]]
         number = int(draft.tables["bus"][row, Bus.BUS_I]) if table == "bus" else row + 1
         terms.append((quantity, number, _number(coefficient, "a coefficient")))
     lo, hi = _number(constraint.lo, "lo"), _number(constraint.hi, "hi")
