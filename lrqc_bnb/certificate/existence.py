@@ -33,17 +33,20 @@ def proven_cost(network: Network, point: OperatingPoint, free: Ints) -> float:
     return cost(network.costs, ball[2 * len(network.buses) :])[1]
 
 
-def enclose(constraints: Constraints, x: Floats, free: Ints) -> Ball:
+def enclose(constraints: Constraints, x: Floats, free: Ints, given: Floats | None = None) -> Ball:
     """A ball round x that holds a root of the equations F, by Krawczyk's test.
 
     Take any step d and any invertible B. At y = x + d + e, F(y) = F(x) + J (d + e), where each row
     of J is a mean of the slopes between x and y. So y -> y - inverse(B) F(y) takes e to
     -inverse(B) (F(x) + J d + (J - B) e). If that keeps a box of e within itself, it has a fixed
     point there, by Brouwer's theorem, and that is a root.
+
+    Variables that are not free may be `given` only to within a radius. F(x) and J are then enclosed
+    over all their values, and so each has a root.
     """
     rows = constraints.equations(free)
     require(len(np.unique(free)) == len(free) == len(rows), "equations and unknowns differ")
-    rad, place = np.zeros(len(x)), np.full(len(x), -1)
+    rad, place = np.zeros(len(x)) if given is None else given.copy(), np.full(len(x), -1)
     if not len(rows):
         return Ball(x, rad)
     place[free], shape = np.arange(len(free)), (len(free), len(free))
@@ -53,7 +56,7 @@ def enclose(constraints: Constraints, x: Floats, free: Ints) -> Ball:
         kept = place[slopes.column] >= 0
         return Slopes(slopes.row[kept], place[slopes.column[kept]], slopes.value[kept])
 
-    missing, centre = constraints.values(Ball(x))[rows] - constraints.lo[rows], jacobian()
+    missing, centre = constraints.values(Ball(x, rad))[rows] - constraints.lo[rows], jacobian()
     require(np.isfinite(np.r_[missing.rad, centre.value.rad]), "the flows overflow")
     factors = Factors(centre.matrix(shape))
     step, reach = -factors.guess(missing.mid), np.zeros(len(free))

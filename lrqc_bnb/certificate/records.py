@@ -18,12 +18,17 @@ from lrqc_bnb.support.files import StrPath
 
 Record = dict[str, Any]
 
-VERSIONS = {"certificate": 3, "checkpoint": 3}  # what is written; every earlier one is read
+# What is written. Every earlier version is read.
+VERSIONS = {"certificate": 3, "checkpoint": 3, "secure certificate": 1}
 # What a fingerprint that differs can mean.
 OTHER_CASE = (
     "it was written for another case, or this case is now read otherwise "
     "(with other flags, or by a release that corrected its reading)"
 )
+_ADVICE = {
+    ("certificate", b"lrqc-bnb secure certificate"): " of one case: give --secure as for the solve",
+    ("secure certificate", b"lrqc-bnb certificate"): ": verify it without --secure",
+}
 # No record may unpack to more, so that a small file cannot exhaust the memory.
 LARGEST_RECORD = 2**28
 _TYPES = {"f": "<f8", "i": "<i8", "c": "<c16"}
@@ -141,7 +146,8 @@ def opening(path: StrPath, kind: str) -> Iterator[tuple[BinaryIO, int]]:
         with open(path, "rb") as stream:
             line = stream.readline(40)
             if not line.startswith(f"lrqc-bnb {kind} ".encode()):
-                raise InputError(f"{path}: not an lrqc-bnb {kind}")
+                advice = _ADVICE.get((kind, line.rpartition(b" ")[0]), "")
+                raise InputError(f"{path}: not an lrqc-bnb {kind}{advice}")
             newest = VERSIONS[kind]
             if line not in (first_line(kind, version) for version in range(1, newest + 1)):
                 raise InputError(f"{path}: this release reads only {kind} versions up to {newest}")

@@ -67,17 +67,19 @@ def confirms(proven: float, claimed: float) -> bool:
     return proven >= claimed or proven >= claimed - AGREEMENT * max(abs(claimed), SMALLEST_COST)
 
 
+def point_of(network: Network, record: Record) -> OperatingPoint:
+    buses, gens = len(network.buses), len(network.gens)
+    sizes = {"vm": buses, "va": buses, "pg": gens, "qg": gens}
+    vm, va, pg, qg = (floats(record, name, (size,)) for name, size in sizes.items())
+    return OperatingPoint(vm, va, pg, qg)
+
+
 def judge(network: Network, lower: float, weakest: str, claim: Record, steps: int) -> Verdict:
     """`lower` is what the steps have proved, and `weakest` names what holds it down."""
     upper, proven, violation = math.inf, math.inf, None
     if claim["point"] is not None:
         buses, gens = len(network.buses), len(network.gens)
-        point = OperatingPoint(
-            vm=floats(claim["point"], "vm", (buses,)),
-            va=floats(claim["point"], "va", (buses,)),
-            pg=floats(claim["point"], "pg", (gens,)),
-            qg=floats(claim["point"], "qg", (gens,)),
-        )
+        point = point_of(network, claim["point"])
         upper, violation = assess(network, point)
         feasible = violation <= FEASIBILITY_TOLERANCE
         require(feasible, f"the incumbent misses a constraint by {violation:.3g}")

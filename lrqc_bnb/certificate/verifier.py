@@ -25,10 +25,10 @@ def verify(network: CaseSource, path: StrPath) -> Verdict:
     check_path(path, "the certificate")
     network = read_case(network)
     with reading(path, "certificate") as stream, np.errstate(all="ignore"):
-        return replace(_replay(network, stream), warnings=network.warnings)
+        return replace(replay(network, stream), warnings=network.warnings)
 
 
-def _replay(network: Network, stream: BinaryIO) -> Verdict:
+def replay(network: Network, stream: BinaryIO) -> Verdict:
     record, steps = read_record(stream), 1
     try:
         require(record["fingerprint"] == network.fingerprint, OTHER_CASE)

@@ -4,6 +4,8 @@ import argparse
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from lrqc_bnb.formats import CaseWarning, read_case
 from lrqc_bnb.model import Network
@@ -83,6 +85,19 @@ def check_json_output(args: argparse.Namespace, certificate: str | None = None) 
         inputs = {**input_files(args), "the certificate": certificate}
         check_distinct({**inputs, "--json": args.json})
         check_writable(args.json)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[None]:
+    """In here, each CaseWarning is shown as a note."""
+    with warnings.catch_warnings(action="always", category=CaseWarning):
+        usual = warnings.showwarning
+        warnings.showwarning = lambda message, category, *rest, **more: (
+            note(str(message))
+            if category is CaseWarning
+            else usual(message, category, *rest, **more)
+        )
+        yield
 
 
 def note(text: str) -> None:

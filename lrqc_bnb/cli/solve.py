@@ -9,14 +9,16 @@ from functools import partial
 
 from lrqc_bnb import formats
 from lrqc_bnb.cli import EXIT_CODES, show_text
-from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note
+from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note, noting_warnings
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
+from lrqc_bnb.cli.security import add_security_arguments, secure_from
 from lrqc_bnb.formats.results.starts import as_start
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.cause import KINDS, checked_kinds
 from lrqc_bnb.recording.tree_log import TreeLog
 from lrqc_bnb.report.page import SolveReport
+from lrqc_bnb.scenarios.secure import solve_secure
 from lrqc_bnb.search.result import Result, summary_lines
 from lrqc_bnb.search.summary import aligned
 from lrqc_bnb.settings import Settings
@@ -33,6 +35,8 @@ SUMMARY = "find the cheapest operating point and prove a bound on every other"
 # The least time for a tightened case that needs tightening of its own.
 _SECONDS_TO_TIGHTEN = 5.0
 _WITHOUT = "the search goes on without this file"
+# A secure dispatch takes several searches, on networks that hold outages too.
+_FOR_ONE_SEARCH = ("start", "resume", "checkpoint", "tree-log", "tightened-case", "ease")
 _OUTPUT_FILES = {
     "json": "the result as JSON",
     "certificate": "a proof of the bounds, for `lrqc-bnb verify`",
@@ -66,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--no-cause", action="store_true", help="if infeasible, do not look for limits to ease"
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_security_arguments(parser)
     add_settings_arguments(parser)
     outputs = parser.add_argument_group("what to write")
     for flag, what in _OUTPUT_FILES.items():
@@ -81,7 +86,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings, network = settings_from(args), load_case(args)
+    settings, network, secure = settings_from(args), load_case(args), secure_from(args)
+    for flag in _FOR_ONE_SEARCH if secure is not None else ():
+        if getattr(args, flag.replace("-", "_")) is not None:
+            raise InputError(f"--{flag} cannot be used with --secure")
     start = None if args.start is None else as_start(args.start, network)
     checked_kinds(args.ease)
     _check_outputs(args)
@@ -99,8 +107,18 @@ def run(args: argparse.Namespace) -> int:
             display.close()
             return outputs.conclude(result)
 
-        try:
-            result = solve(
+        def run_search() -> Result:
+            if secure is not None:
+                with noting_warnings():
+                    return solve_secure(
+                        network,
+                        secure,
+                        settings,
+                        callback=show,
+                        certificate=args.certificate,
+                        cause=not args.no_cause,
+                    )
+            return solve(
                 network,
                 settings,
                 start=start,
@@ -113,13 +131,16 @@ def run(args: argparse.Namespace) -> int:
                 ease=args.ease,
                 _last_words=conclude,
             )
+
+        try:
+            result = run_search()
         except InputError as error:
             if error.result is None:
                 raise
             outputs.mishaps.add(str(error))
             result = error.result
         except Exception as error:  # a fault of ours: the answer first, then its traceback
-            if isinstance(so_far := getattr(error, "result", None), Result):
+            if not secure and isinstance(so_far := getattr(error, "result", None), Result):
                 conclude(so_far)
             raise
         return conclude(result)
@@ -164,6 +185,7 @@ class _Outputs:
 def _check_outputs(args: argparse.Namespace) -> None:
     paths = {f"--{flag}": getattr(args, flag.replace("-", "_")) for flag in _OUTPUT_FILES}
     check_distinct({**input_files(args), **paths})
+    check_distinct({**paths, "--secure": args.secure})
     check_distinct({**paths, "--checkpoint": None, "--resume": args.resume})
     for flag, path in paths.items():
         if path is not None:

@@ -3,8 +3,16 @@
 import argparse
 import math
 
+from lrqc_bnb.certificate.secure import verify_secure
 from lrqc_bnb.certificate.verifier import Verdict, verify
-from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case, note
+from lrqc_bnb.cli.case import (
+    add_case_arguments,
+    check_json_output,
+    load_case,
+    note,
+    noting_warnings,
+)
+from lrqc_bnb.cli.security import add_security_arguments, secure_from
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import write_json
 from lrqc_bnb.support.text import printable
@@ -26,17 +34,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or the case is proved infeasible (1e-4 is 0.01 %%)",
     )
     parser.add_argument("--json", metavar="FILE", help="write the verdict as JSON")
+    add_security_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.gap is not None and not 0 <= args.gap < math.inf:
         raise InputError(f"--gap must be a finite number of at least 0, not {args.gap}")
-    network = load_case(args)
+    network, secure = load_case(args), secure_from(args)
     check_json_output(args, args.certificate)
     for warning in network.warnings:
         note(warning)
-    verdict = verify(network, args.certificate)
-    print(_text(verdict))
+    if secure is None:
+        verdict = verify(network, args.certificate)
+    else:
+        with noting_warnings():
+            verdict = verify_secure(network, secure, args.certificate)
+    for warning in verdict.warnings[len(network.warnings) :]:
+        note(warning)
+    print(_text(verdict, "point" if secure is None else "dispatch that meets the outages"))
     if verdict.holds and args.gap is not None:
         print(_requirement(verdict, args.gap))
     if args.json is not None:
@@ -45,12 +60,12 @@ def run(args: argparse.Namespace) -> int:
     return 0 if passed else _REJECTED
 
 
-def _text(verdict: Verdict) -> str:
+def _text(verdict: Verdict, wanted: str) -> str:
     if verdict.failure is not None:
         return f"REJECTED at {printable(verdict.failure)}"
     lines = [f"verified: all {verdict.steps} steps hold"]
     if verdict.infeasible:
-        lines.append("the case has no feasible point")
+        lines.append(f"the case has no feasible {wanted}")
     else:
         lines.append(
             f"lower bound  {'none' if verdict.lower_bound is None else verdict.lower_bound}"

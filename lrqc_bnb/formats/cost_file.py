@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrqc_bnb.formats.limits import MAX_MAGNITUDE
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, CostModel, Gen
+from lrqc_bnb.formats.numerals import NUMBER, decimal_marks, number_of
 from lrqc_bnb.formats.text_input import decode, read_bytes
-from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.errors import CaseError, InputError
 from lrqc_bnb.support.files import StrPath
 
 _ALIASES = {
@@ -27,8 +27,6 @@ _ALIASES = {
 _KNOWN = re.compile(r"bus|id|row|c\d|(mw|cost)[1-9]\d?", re.ASCII)
 _UNIT = re.compile(r"[(\[].*", re.DOTALL)
 _OTHER_UNIT = re.compile(r"[kg]w|\bp\.?u\b|cent|\bct\b|btu")
-_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)(e[+-]?\d++)?", re.ASCII | re.IGNORECASE)
-_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _LAYOUT = "bus and id (or row), then c2, c1, c0 or mw1, cost1, mw2, cost2, ..."
 
 
@@ -57,7 +55,7 @@ def with_costs(case: Case, path: StrPath) -> Case:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CaseError(label, "this is a workbook; save its sheet as CSV")
     columns, rows, delimiter = _rows(decode(data, label), label)
-    marks, machines = _decimal_marks(rows, delimiter), _machines(case)
+    marks, machines = _decimal_marks(rows, delimiter), machines_of(case)
     costs: dict[int, list[float]] = {}
     for row in rows:
         if (gen := _generator(row, case, machines)) in costs:
@@ -134,7 +132,7 @@ def _below_header(lines: list[tuple[int, list[str]]], label: str) -> list[_Row]:
         for place, (title, name, cell) in enumerate(filled):
             is_counter = place == 0 and not title  # as pandas writes its index
             is_note = re.search("name|note|comment", name)
-            if name not in known and _NUMBER.fullmatch(cell) and not (is_counter or is_note):
+            if name not in known and NUMBER.fullmatch(cell) and not (is_counter or is_note):
                 cause = f"the column '{title[:40]}' holds numbers, but is not one of {_LAYOUT}"
                 raise CaseError(label, cause, line)
         rows.append(_Row(label, line, {name: cell for _, name, cell in filled if name in known}))
@@ -142,27 +140,20 @@ def _below_header(lines: list[tuple[int, list[str]]], label: str) -> list[_Row]:
 
 
 def _decimal_marks(rows: list[_Row], delimiter: str) -> set[str]:
-    """The marks that the file is seen to use for decimals. 1,234 shows nothing."""
     cells = (cell for row in rows for name, cell in row.cells.items() if name != "id")
-    plain = (c for c in cells if _NUMBER.fullmatch(c) and not _MAYBE_GROUPED.fullmatch(c))
-    seen = {mark for cell in plain for mark in ".," if mark in cell}
-    return seen or (set() if delimiter == ";" else {"."})
+    return decimal_marks(cells, delimiter)
 
 
 def _number(row: _Row, column: str, marks: set[str]) -> float:
     if column not in row.cells:
         raise row.error(f"{column} is missing")
-    text = row.cells[column].replace("\N{MINUS SIGN}", "-")
-    if not _NUMBER.fullmatch(text) or abs(value := float(text.replace(",", "."))) > MAX_MAGNITUDE:
-        raise row.error(f"{column} is '{text[:40]}'; write a plain number such as 1234.5")
-    if _MAYBE_GROUPED.fullmatch(text) and marks != {text[-4]}:
-        plain = text[:-4] + text[-3:]
-        fraction = text[:-1] if text.endswith("0") else f"{text}0"
-        raise row.error(f"{column} is '{text}', which is ambiguous; write {plain} or {fraction}")
-    return value
+    try:
+        return number_of(row.cells[column], column, marks)
+    except InputError as error:
+        raise row.error(str(error)) from None
 
 
-def _machines(case: Case) -> dict[float, list[tuple[str, int]]]:
+def machines_of(case: Case) -> dict[float, list[tuple[str, int]]]:
     """By bus, each generator's id and row. Without ids they count from 1 at each bus."""
     given = case.extras.get("gen_id")
     ids = given if isinstance(given, list) and len(given) == len(case.gen) else None

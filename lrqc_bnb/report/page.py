@@ -14,6 +14,7 @@ from lrqc_bnb.report import document as doc
 from lrqc_bnb.report import network_figures
 from lrqc_bnb.report.answer import answer_sections
 from lrqc_bnb.report.grid import amount
+from lrqc_bnb.report.security import security_sections
 from lrqc_bnb.report.tree_figure import Dot, tree_figure
 from lrqc_bnb.search.result import Result, exactness, start_lines
 from lrqc_bnb.support.files import StrPath, check_writable
@@ -58,13 +59,13 @@ class SolveReport:
     def finish(self, result: Result) -> None:
         sections = [
             _verdict(result),
+            *security_sections(result),
             *answer_sections(result),
-            doc.heading("The search"),
-            *self._bounds(result),
-            self._tree(result),
-            *_network(result),
-            doc.settings_section(result.settings.as_dict()),
         ]
+        if result.security is None:  # else there were several searches, on larger networks
+            sections += [doc.heading("The search"), *self._bounds(result), self._tree(result)]
+            sections += _network(result)
+        sections.append(doc.settings_section(result.settings.as_dict()))
         doc.write_page(self._path, result.network.name, sections)
 
     def _bounds(self, result: Result) -> Iterator[str]:
@@ -153,12 +154,13 @@ def _verdict(result: Result) -> str:
     least = _cost(result.loadability_lower, ROUND_FLOOR)
     most, is_scaled = _cost(result.loadability_upper, ROUND_CEILING), result.network.loads.is_scaled
     claims = [_ENDINGS[result.status]]
+    point = "operating point" if result.security is None else "secure dispatch"
     if result.status == "infeasible":
-        claims.append("No operating point meets all the equations and limits.")
+        claims.append(f"No {point} meets all the equations and limits.")
     else:
         bounded, found = result.lower_bound is not None, result.upper_bound is not None
         proved, best = (
-            f"No operating point costs less than {lower}.",
+            f"No {point} costs less than {lower}.",
             f"The best one found costs {upper}.",
         )
         if is_scaled:

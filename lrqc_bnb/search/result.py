@@ -8,6 +8,7 @@ from lrqc_bnb.formats.results.solution import known, solution_dict
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.model.cause import Diagnosis
+from lrqc_bnb.model.security import Security
 from lrqc_bnb.primal.judging import Judgement
 from lrqc_bnb.search.summary import (
     bound_lines,
@@ -66,6 +67,7 @@ class Result:
     settings: Settings = field(repr=False)
     diagnosis: Diagnosis | None = field(default=None, repr=False)  # set by `solve` if infeasible
     judgement: Judgement | None = field(default=None, repr=False)  # set by `solve`, of `start`
+    security: Security | None = field(default=None, repr=False)  # set by `solve_secure`
 
     @property
     def gap(self) -> float | None:
@@ -135,6 +137,7 @@ class Result:
             "solution": self.solution,
             "cause": self.cause,
             "cause_notes": None if self.diagnosis is None else list(self.diagnosis.notes),
+            "security": self.security and self.security.as_dict(self.lower_bound, self.upper_bound),
         }
 
     def start_report(self) -> dict[str, Any] | None:
@@ -158,6 +161,8 @@ def summary_lines(result: Result) -> dict[str, str]:
     lines = {"case": case_text(network), "status": f"{result.status}: {_VERDICTS[result.status]}"}
     if result.status == "optimal" and result.proven_upper_bound is None:
         lines["status"] = "optimal: within the gap of a point that is not proved to be exact"
+    if result.status == "infeasible" and result.security is not None:
+        lines["status"] = "infeasible: proven to have no dispatch that meets the outages"
     if result.status != "infeasible" and network.loads.is_scaled:
         lines |= factor_lines(result.loadability_lower, result.loadability_upper, result.gap)
     elif result.status != "infeasible":
@@ -168,6 +173,8 @@ def summary_lines(result: Result) -> dict[str, str]:
         lines["exact point"] = exactness(result)
     if result.diagnosis is not None and (cause := result.diagnosis.lines()):
         lines["cause"] = "\n".join(map(printable, cause))
+    if result.security is not None:
+        lines |= result.security.lines(result.lower_bound, result.upper_bound)
     lines["nodes"] = f"{result.nodes} ({result.solves} convex solves)"
     lines["time"] = time_text(result.seconds, result.phase_seconds)
     return lines | start_lines(result)

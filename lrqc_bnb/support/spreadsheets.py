@@ -43,7 +43,7 @@ def _spelled(text: str, characters: str) -> str:
     return text.translate({ord(each): f"\\x{ord(each):02x}" for each in characters})
 
 
-def write_csv(path: StrPath, rows: Iterable[Iterable[Any]], as_cell: Callable[[str], str]) -> None:
+def csv_line(cells: Iterable[Any], as_cell: Callable[[str], str]) -> str:
     """`as_cell` is `shown` or `exact`. The `csv` module would not quote a semicolon or a tab."""
 
     def field(value: Any) -> str:
@@ -52,4 +52,8 @@ def write_csv(path: StrPath, rows: Iterable[Iterable[Any]], as_cell: Callable[[s
         cell = as_cell(value)
         return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
-    write_text(path, "".join(",".join(map(field, row)) + "\n" for row in rows))
+    return ",".join(map(field, cells)) + "\n"
+
+
+def write_csv(path: StrPath, rows: Iterable[Iterable[Any]], as_cell: Callable[[str], str]) -> None:
+    write_text(path, "".join(csv_line(row, as_cell) for row in rows))

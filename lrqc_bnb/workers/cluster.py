@@ -136,6 +136,10 @@ class ClusterPool(Serial):
             self.close()
             raise
 
+    @property
+    def threads(self) -> int:
+        return self._backend.effective_n_jobs(None)
+
     def map(self, tasks: Sequence[Task]) -> list[Any]:
         if self._local is not None:
             return self._local.map(tasks)

@@ -38,5 +38,28 @@ class CostModel(IntEnum):
     PW_LINEAR, POLYNOMIAL = range(1, 3)
 
 
+class ChangeColumn(IntEnum):
+    """Of a change table. The next four are the codes in it, without MATPOWER's prefix CT_."""
+
+    LABEL, PROB, TABLE, ROW, COL, CHGTYPE, NEWVAL = range(7)
+
+
+class ChangedTable(IntEnum):
+    TBUS, TGEN, TBRCH, TAREABUS, TAREAGEN, TAREABRCH = range(1, 7)
+    TLOAD, TAREALOAD, TGENCOST, TAREAGENCOST = range(7, 11)
+
+
+class ChangeType(IntEnum):
+    REP, REL, ADD = range(1, 4)
+
+
+class ChangedLoad(IntEnum):
+    LOAD_ALL_PQ, LOAD_FIX_PQ, LOAD_DIS_PQ, LOAD_ALL_P, LOAD_FIX_P, LOAD_DIS_P = range(1, 7)
+
+
+class ChangedCost(IntEnum):
+    MODCOST_F, MODCOST_X = -1, -2
+
+
 NO_LIMIT = 1e10  # for a rating or a side constraint, this and more mean none
 NO_ANGLE_LIMIT = 360.0  # degrees; this and more mean none

@@ -9,15 +9,15 @@ import re
 from itertools import pairwise
 
 from lrqc_bnb.formats.cost_file import (
-    _NUMBER,
     _decimal_marks,
     _generator,
-    _machines,
     _number,
     _Row,
+    machines_of,
 )
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
+from lrqc_bnb.formats.numerals import NUMBER
 from lrqc_bnb.formats.results.predictions import predicted
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.prediction import Prediction
@@ -64,9 +64,7 @@ def _column(title: str) -> str | None:
 
 
 def _is_value(cell: str) -> bool:
-    return cell.lower() in _NOT_GIVEN or bool(
-        _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-"))
-    )
+    return cell.lower() in _NOT_GIVEN or bool(NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-")))
 
 
 def _of_table(lines: _Lines, delimiter: str, label: str, network: Network) -> Prediction:
@@ -121,7 +119,7 @@ def _scale(titles: dict[str | None, str], network: Network, label: str, line: in
 def _generators(rows: list[_Row], network: Network, label: str) -> list[int]:
     if not isinstance(case := network.source, Case):
         raise CaseError(label, "a network that was built by hand takes its outputs as an array")
-    machines, found = _machines(case), dict[int, int]()
+    machines, found = machines_of(case), dict[int, int]()
     for row in rows:
         if (gen := _generator(row, case, machines) + 1) in found:
             raise row.error(f"this generator is already on line {found[gen]}")

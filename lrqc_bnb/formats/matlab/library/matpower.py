@@ -9,7 +9,19 @@ import numpy as np
 from lrqc_bnb.formats.matlab.library.records import struct_of
 from lrqc_bnb.formats.matlab.operations import floats, text
 from lrqc_bnb.formats.matlab.values import Matrix, ScriptError, Slot, Struct, Value, number
-from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType, Cost, CostModel, Gen
+from lrqc_bnb.formats.matpower.columns import (
+    Branch,
+    Bus,
+    BusType,
+    ChangeColumn,
+    ChangedCost,
+    ChangedLoad,
+    ChangedTable,
+    ChangeType,
+    Cost,
+    CostModel,
+    Gen,
+)
 
 
 def _numbered(members: Iterable[IntEnum], first: int) -> dict[str, int]:
@@ -17,6 +29,20 @@ def _numbered(members: Iterable[IntEnum], first: int) -> dict[str, int]:
 
 
 _GEN, _BRANCH = list(Gen), list(Branch)
+_CHANGES = {
+    f"CT_{member.name}": int(member) + (kind is ChangeColumn)
+    for kind in (ChangeColumn, ChangedTable, ChangeType, ChangedLoad, ChangedCost)
+    for member in kind
+}
+_CHANGE_OUTPUTS = [
+    f"CT_{name}"
+    for name in (
+        *("LABEL", "PROB", "TABLE", "TBUS", "TGEN", "TBRCH", "TAREABUS", "TAREAGEN", "TAREABRCH"),
+        *("ROW", "COL", "CHGTYPE", "REP", "REL", "ADD", "NEWVAL", "TLOAD", "TAREALOAD"),
+        *(member.name for member in ChangedLoad),
+        *("TGENCOST", "TAREAGENCOST", "MODCOST_F", "MODCOST_X"),
+    )
+]
 
 # What each function returns, in its order of outputs, which is not the order of the columns.
 INDEX_FUNCTIONS = {
@@ -24,6 +50,7 @@ INDEX_FUNCTIONS = {
     "idx_gen": _numbered(_GEN[:10] + _GEN[21:] + _GEN[10:21], 1),
     "idx_brch": _numbered(_BRANCH[:11] + _BRANCH[13:19] + _BRANCH[11:13] + _BRANCH[19:], 1),
     "idx_cost": _numbered(CostModel, 0) | _numbered(Cost, 1),
+    "idx_ct": {name: _CHANGES[name] for name in _CHANGE_OUTPUTS},
 }
 _DCLINE = (
     *("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT", "VF", "VT", "PMIN", "PMAX"),

@@ -1,0 +1,1 @@
+"""Outages and tables of scenarios, and the networks that they make of a case."""

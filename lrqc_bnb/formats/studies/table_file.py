@@ -1,0 +1,182 @@
+"""Scenarios from a CSV file: a long one with a row for each change, or a wide one."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from lrqc_bnb.formats.editing.entries import Draft
+from lrqc_bnb.formats.editing.places import Places
+from lrqc_bnb.formats.matpower.case import Case
+from lrqc_bnb.formats.matpower.columns import Bus, BusType
+from lrqc_bnb.formats.studies.scenario import KINDS, Entry, Scenario, Values
+from lrqc_bnb.formats.studies.sheet import Sheet
+from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import InputError
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.text import printable
+
+_LONG = ("scenario", "kind", "id", "value")
+_LAYOUT = "scenario, kind, id and value; or a name and then factor, or one for each bus"
+_FACTOR = "scale_load|load_factor|load_scale|factor|scale|multiplier"
+_WHOLE_CASE = re.compile(rf"(?P<factor>{_FACTOR})|(total_|system_)?(load|demand)(_mw)?")
+_OF_ELEMENT = re.compile(rf"(?:({_FACTOR}|{'|'.join(KINDS)})_)?(?:bus_)?(\d{{1,15}})(_0)?")
+_NAMES = re.compile(r"scenario|name|label|sample|index|(date_?)?time(_?stamp)?|date|day|hour|step")
+_NOTES = re.compile(r"notes?|comments?|description|")
+# A factor is hardly above this, and loads in MW hardly differ from the case's own by more.
+_PLAUSIBLE = 5.0
+
+
+def read_table(path: StrPath, case: Case) -> tuple[list[Scenario], list[str]]:
+    """The scenarios, and warnings. A row that cannot be used spoils only its own scenario."""
+    sheet, places = Sheet(path, _is_header, _LAYOUT), Places(case, Draft(case).tables)
+    if set(_LONG) <= set(sheet.columns):
+        found, warnings = _long(sheet, places, case), list[str]()
+    else:
+        found, warnings = _wide(sheet, places, case)
+    if not found:
+        raise sheet.error("there is no row below the header")
+    return found, warnings
+
+
+def _is_header(columns: list[str]) -> bool:
+    if set(_LONG) <= set(columns):
+        return True
+    known = [c for c in columns if _WHOLE_CASE.fullmatch(c) or _OF_ELEMENT.fullmatch(c)]
+    filled = [c for c in columns if c]
+    # A year in a title is no bus.
+    is_title = all(c[0].isdigit() for c in known) and len(known) < len(filled) - 3
+    return bool(known) and not is_title and (len(filled) > 1 or not known[0][0].isdigit())
+
+
+def _long(sheet: Sheet, places: Places, case: Case) -> list[Scenario]:
+    entries: dict[str, dict[tuple[str, Any], Entry]] = defaultdict(dict)
+    faults, at = dict[str, str](), [sheet.columns.index(name) for name in _LONG]
+    for line, cells in sheet.rows():
+        name, kind, element, value = (cells[k] for k in at)
+        if not (name := printable(name)):
+            raise sheet.error("this row names no scenario", line)
+        own, kind = entries[name], re.sub(r"[\s-]", "_", kind.lower())
+        try:
+            if kind or element or value:  # else it is the case as it stands
+                entry = _entry(sheet, places, case, kind, element, value)
+                if own.setdefault((entry.kind, entry.rows.tobytes()), entry) is not entry:
+                    raise InputError(f"this scenario has a {kind} of {element} already")
+        except InputError as error:
+            faults.setdefault(name, str(sheet.error(str(error), line)))
+    return [
+        Scenario(name, (Values(tuple(own.values())),) * bool(own), faults.get(name))
+        for name, own in entries.items()
+    ]
+
+
+def _entry(sheet: Sheet, places: Places, case: Case, kind: str, element: str, cell: str) -> Entry:
+    if kind not in KINDS:
+        raise InputError(f"'{kind[:40]}' is no kind; use one of {', '.join(KINDS)}")
+    value = sheet.number(cell, "the value", is_factor=kind == "scale_load")
+    if kind == "scale_load" and element.lower() in ("", "all", "*"):
+        return Entry(kind, np.arange(len(case.bus)), np.full(len(case.bus), value))
+    if whole := re.fullmatch(r"(\d{1,15})(?:[.,]0{1,2})?", element, re.ASCII):
+        return Entry.of(kind, places.row(KINDS[kind], int(whole[1])), value)
+    ends = re.fullmatch(r"(\d{1,15}) ?- ?(\d{1,15})(?: ?[-#] ?(\w+))?", element, re.ASCII)
+    if ends and KINDS[kind] == "branch":
+        row = places.branch(int(ends[1]), int(ends[2]), ends[3])
+        if kind in ("angmin", "angmax") and case.branch[row, 0] != int(ends[1]):
+            kind, value = "angmax" if kind == "angmin" else "angmin", -value
+        return Entry.of(kind, row, value)
+    if named := re.fullmatch(r"([a-z]\w*) (\d{1,15})", element, re.ASCII):
+        return Entry.of(kind, places.row(KINDS[kind], (named[1], int(named[2]))), value)
+    what = "a bus number" if KINDS[kind] == "bus" else f"a {KINDS[kind]} row, counted from 1"
+    raise InputError(f"the id '{element[:40]}' is not {what}")
+
+
+def _wide(sheet: Sheet, places: Places, case: Case) -> tuple[list[Scenario], list[str]]:
+    naming, targets = _meanings(sheet, places)
+    names, faults, table = dict[str, int](), dict[str, str](), list[Floats]()
+    for line, cells in sheet.rows():
+        name = printable(" ".join(cells[k] for k in naming).strip()) or str(len(names) + 1)
+        if (first := names.setdefault(name, line)) != line:
+            raise sheet.error(f"'{name[:40]}' is the name of line {first} too", line)
+        table.append(values := np.full(len(targets), np.nan))
+        try:
+            values[:] = [
+                sheet.number(cells[k], f"'{sheet.titles[k][:40]}'", is_factor=kind == "scale_load")
+                for k, (kind, _) in targets.items()
+            ]
+        except InputError as error:
+            faults[name] = str(sheet.error(str(error), line))
+    matrix = np.array(table).reshape(len(table), len(targets))
+    kinds, rows = (np.array(each) for each in zip(*targets.values(), strict=True))
+    kinds, warnings = kinds.astype(object), list[str]()
+    if (bare := kinds == "").any() and len(faults) < len(names):
+        own = case.bus[rows[bare], Bus.PD]
+        kinds[bare] = kind = _kind_of_bare(sheet, matrix[:, bare], own)
+        meaning = "loads in MW, at each bus's power factor" if kind == "load" else "load factors"
+        warnings.append(f"{sheet.label}: the columns named by a bus are read as {meaning}")
+    everywhere, chosen = np.arange(len(case.bus)), {kind: kinds == kind for kind in kinds}
+    places_of = {kind: rows[mask] for kind, mask in chosen.items()}
+    total = case.bus[case.bus[:, Bus.BUS_TYPE] != BusType.NONE, Bus.PD].sum()
+    if "total" in chosen and not total > 0:
+        raise sheet.error("the case has no load to scale to a total")
+    if "total" in chosen and (matrix[:, chosen["total"]] < min(_PLAUSIBLE, total / 20)).all():
+        raise sheet.error("a total load is in MW; if these are factors, call the column 'factor'")
+
+    def entries(values: Floats) -> list[Entry]:
+        found = []
+        for kind, mask in chosen.items():
+            own, at = values[mask & (rows >= 0)], places_of[kind]
+            if kind == "total" or (at < 0).any():
+                factor = values[mask & (rows < 0)].prod() / (total if kind == "total" else 1)
+                found.append(
+                    Entry("scale_load", everywhere, np.broadcast_to(factor, len(case.bus)))
+                )
+            if len(own):
+                found.append(Entry(kind, at if len(own) == len(at) else at[at >= 0], own))
+        return found
+
+    return [
+        Scenario(name, (Values(tuple(entries(values))),), faults.get(name))
+        for name, values in zip(names, matrix, strict=True)
+    ], warnings
+
+
+def _meanings(sheet: Sheet, places: Places) -> tuple[list[int], dict[int, tuple[str, int]]]:
+    """The columns that name a row, and the kind and row that each other one sets: -1 for all."""
+    naming, targets = list[int](), dict[int, tuple[str, int]]()
+    seen: dict[tuple[str, int] | None, int] = {}
+    for k, (title, name) in enumerate(zip(sheet.titles, sheet.columns, strict=True)):
+        if found := _WHOLE_CASE.fullmatch(name):
+            target = "scale_load" if found["factor"] else "total", -1
+        elif found := _OF_ELEMENT.fullmatch(name):
+            kind = "scale_load" if re.fullmatch(_FACTOR, found[1] or "") else found[1] or ""
+            try:
+                target = kind, places.row(KINDS.get(kind, "bus"), int(found[2]))
+            except InputError as error:
+                raise sheet.error(f"the column '{title[:40]}': {error}") from None
+        elif _NAMES.fullmatch(name) or (not naming and not targets and not _NOTES.fullmatch(name)):
+            naming.append(k)
+            continue
+        elif _NOTES.fullmatch(name) and (name or not targets or _is_blank(sheet, k)):
+            continue
+        else:
+            raise sheet.error(f"the column '{title[:40]}' is not one of {_LAYOUT}")
+        if seen.setdefault(target if target[1] >= 0 else None, k) != k:
+            raise sheet.error(f"the column '{title[:40]}' sets what an earlier one does")
+        targets[k] = target
+    # An untitled first column is the index that pandas writes.
+    return naming or [0] * (not sheet.columns[0]), targets
+
+
+def _is_blank(sheet: Sheet, column: int) -> bool:
+    return not any(cells[column] for _, cells in sheet.rows())
+
+
+def _kind_of_bare(sheet: Sheet, values: Floats, loads: Floats) -> str:
+    """Whether columns that are titled with a bus alone hold MW or factors."""
+    values = abs(values[~np.isnan(values).any(axis=1)])
+    if values.max() > _PLAUSIBLE:
+        return "load"
+    if not 1 / _PLAUSIBLE < values.sum(axis=1).mean() / (abs(loads).sum() or 1e-300) < _PLAUSIBLE:
+        return "scale_load"
+    raise sheet.error("these could be loads or factors; title the columns as load_5 or factor_5")
