@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lrqc_bnb.certificate.secure import verify_secure as verify_secure
     from lrqc_bnb.certificate.verifier import Verdict as Verdict
     from lrqc_bnb.certificate.verifier import verify as verify
     from lrqc_bnb.errors import CaseError as CaseError
@@ -16,10 +17,14 @@ if TYPE_CHECKING:
     from lrqc_bnb.formats import edit as edit
     from lrqc_bnb.formats import read_case as read_case
     from lrqc_bnb.formats import read_point as read_point
+    from lrqc_bnb.formats.studies.security import Secure as Secure
     from lrqc_bnb.model import Box as Box
     from lrqc_bnb.model import Network as Network
     from lrqc_bnb.model import OperatingPoint as OperatingPoint
     from lrqc_bnb.modelling.export import to_pyomo as to_pyomo
+    from lrqc_bnb.scenarios.secure import solve_secure as solve_secure
+    from lrqc_bnb.scenarios.study import Study as Study
+    from lrqc_bnb.scenarios.study import solve_scenarios as solve_scenarios
     from lrqc_bnb.search.loop import Search as Search
     from lrqc_bnb.search.result import Result as Result
     from lrqc_bnb.settings import Settings as Settings
@@ -38,6 +43,10 @@ _NAMES = {
     "study.result": ["BoundResult"],
     "study.run": ["bound"],
     "certificate.verifier": ["Verdict", "verify"],
+    "certificate.secure": ["verify_secure"],
+    "formats.studies.security": ["Secure"],
+    "scenarios.secure": ["solve_secure"],
+    "scenarios.study": ["Study", "solve_scenarios"],
     "errors": ["CaseError", "InputError"],
     "formats": ["CaseWarning", "Constraint", "edit", "read_case", "read_point"],
     "modelling.export": ["to_pyomo"],

@@ -14,7 +14,16 @@ from lrqc_bnb.support.errors import InputError, OutputError
 from lrqc_bnb.support.mishaps import LOG
 from lrqc_bnb.support.text import printable
 
-COMMANDS: tuple[str, ...] = ("solve", "verify", "bound", "info", "export", "compare", "generate")
+COMMANDS: tuple[str, ...] = (
+    "solve",
+    "scenarios",
+    "verify",
+    "bound",
+    "info",
+    "export",
+    "compare",
+    "generate",
+)
 
 BAD_INPUT = 2
 INTERRUPTED = 130

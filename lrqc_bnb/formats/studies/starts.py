@@ -1,0 +1,92 @@
+"""A predicted dispatch for each scenario, in any form that `solve` takes as its start."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lrqc_bnb.formats.listing import listed
+from lrqc_bnb.formats.studies.scenario import Scenario
+from lrqc_bnb.formats.studies.sheet import Sheet
+from lrqc_bnb.support.errors import InputError, wrong_type
+from lrqc_bnb.support.files import StrPath
+from lrqc_bnb.support.spreadsheets import restored
+from lrqc_bnb.support.text import printable
+
+_WIDE = re.compile(r"(pg|vg|vm)_(\d{1,15})")
+_KEYS = ("row", "gen", "generator")
+_LAYOUT = "scenario, then pg_1, pg_2, ... and vg_1 or vm_1, ...; or scenario, row, pg and vg"
+
+
+def with_starts(scenarios: Sequence[Scenario], starts: Any) -> list[Scenario]:
+    """`starts` go by the scenarios' names, or else by their order. In a study of pairs they may go
+    by the rows of the table."""
+    if isinstance(starts, str | os.PathLike):
+        starts = _read(starts)
+    elif isinstance(starts, Mapping) and "pg" in starts:
+        try:
+            rows = zip(*map(np.asarray, starts.values()), strict=True)
+            starts = [dict(zip(starts, row, strict=True)) for row in rows]
+        except (TypeError, ValueError):
+            raise InputError("each array of start needs a row for each scenario") from None
+    own = [each.name for each in scenarios]
+    of_table = [each.columns.get("table_row", each.name) for each in scenarios]
+    if not isinstance(starts, Mapping):
+        if not isinstance(starts, Iterable):
+            raise wrong_type("start", "a file, an array, or a start for each scenario", starts)
+        starts = list(np.asarray(starts) if hasattr(starts, "__array__") else starts)
+        names = own if len(starts) == len(own) else list(dict.fromkeys(of_table))
+        if len(starts) != len(names):
+            raise InputError(f"there are {len(starts)} starts for {len(names)} scenarios")
+        starts = dict(zip(names, starts, strict=True))
+    starts = {str(name): start for name, start in starts.items()}
+    if unknown := sorted(starts.keys() - {*own, *of_table}):
+        raise InputError(f"there is a start, but no scenario, for {listed(map(repr, unknown))}")
+    found = (starts.get(a, starts.get(b)) for a, b in zip(own, of_table, strict=True))
+    return [
+        replace(each, fault=each.fault or str(start))
+        if isinstance(start, InputError)
+        else replace(each, start=start)
+        for each, start in zip(scenarios, found, strict=True)
+    ]
+
+
+def _is_header(columns: list[str]) -> bool:
+    is_long = {"scenario", "pg"} <= {*columns} and bool({*_KEYS} & {*columns})
+    return is_long or any(name.startswith("pg") and _WIDE.fullmatch(name) for name in columns)
+
+
+def _read(path: StrPath) -> dict[str, Any] | list[Any]:
+    """A prediction that cannot be read is its error. An empty cell is a value not given."""
+    sheet, found = Sheet(path, _is_header, _LAYOUT), dict[str, Any]()
+    is_named, is_long = "scenario" in sheet.columns, "pg" in sheet.columns
+    for line, cells in sheet.rows():
+        row = dict(zip(sheet.columns, cells, strict=True))
+        name = printable(restored(row["scenario"])) if is_named else str(line)
+        if name in found and not is_long:
+            raise sheet.error(f"'{name[:40]}' has a prediction already", line)
+        if isinstance(start := found.setdefault(name, {}), InputError):
+            continue
+        try:
+            for array, key, cell in _values(row, is_long):
+                if key in start.setdefault(array, {}):
+                    raise InputError(f"this scenario has a {array} for {key} already")
+                start[array][key] = sheet.number(cell, array, is_factor=array != "pg")
+        except InputError as error:
+            found[name] = sheet.error(str(error), line)
+    found = {name: start or None for name, start in found.items()}
+    return found if is_named else list(found.values())
+
+
+def _values(row: dict[str, str], is_long: bool) -> list[tuple[str, int, str]]:
+    if not is_long:
+        titles = ((_WIDE.fullmatch(name), cell) for name, cell in row.items() if cell)
+        return [(title[1], int(title[2]), cell) for title, cell in titles if title]
+    key = next(row[name] for name in _KEYS if name in row)
+    if not (whole := re.fullmatch(r"(\d{1,15})([.,]0{1,2})?", key, re.ASCII)):
+        raise InputError(f"'{key[:40]}' is not a generator row, counted from 1")
+    cells = (("pg", row["pg"]), ("vg", row.get("vg") or row.get("vm")))
+    return [(array, int(whole[1]), cell) for array, cell in cells if cell]
