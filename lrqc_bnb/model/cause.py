@@ -29,6 +29,7 @@ KINDS = {
     "dc_qmaxf": ("dcline", "greatest reactive output at the from-end", "MVAr"),
     "dc_qmint": ("dcline", "least reactive output at the to-end", "MVAr"),
     "dc_qmaxt": ("dcline", "greatest reactive output at the to-end", "MVAr"),
+    "dc_current": ("dcline", "current limit of the converters", "MVA at 1 p.u."),
     "l": ("mpc.A row", "lower limit", ""),
     "u": ("mpc.A row", "upper limit", ""),
     "lo": ("constraint", "lower limit", ""),

@@ -123,10 +123,10 @@ class Slacks:
                 unit = VOLTAGE_UNIT if on_voltages[k] else self._power
                 names = ("l", "u") if label[0] == "A" else ("lo", "hi")
                 yield from _both_ways(*names, first + k, sides.lo[k], sides.hi[k], unit)
-            elif label[0] in ("rate", "current"):
+            elif label[0] in ("rate", "current", "converter"):
                 ratings.setdefault(label, []).append(first + k)
         for (kind, _), places in ratings.items():
-            kinds = self._rating_kinds(kind == "current")
+            kinds = ("dc_current",) if kind == "converter" else self._rating_kinds(kind != "rate")
             yield Slack(kinds, tuple(places), (-1,) * len(places), self._power)
 
     def loads(self, fusion: Fusion) -> list[Slack]:

@@ -63,6 +63,7 @@ def cured(network):
         (DC_FED + "mpc.dcline(c.PMIN) = 40;", "dc_pmin", 1, 40, 21 / 0.95),
         (DC_FED + "mpc.dcline([1 2 c.PMIN c.LOSS1]) = [9 2 -5 0];", "dc_pmin", 1, -5, -21),
         (DC_FED + "mpc.dcline(c.QMAXT) = 1;", "dc_qmaxt", 1, 1, 5),
+        (DC_FED + "mpc.dcline_current = [0 10];", "dc_current", 1, 10, 425**0.5 / 1.1),
         (ALONE + "mpc.A = sparse(1, 7, 3, 1, 10); mpc.l = []; mpc.u = 3;", "u", 1, 3, 4.5),
     ],
 )

@@ -36,11 +36,13 @@ PLACES: dict[str, tuple[str, int]] = {
     "dc_qmaxf": ("dcline", DcLine.QMAXF),
     "dc_qmint": ("dcline", DcLine.QMINT),
     "dc_qmaxt": ("dcline", DcLine.QMAXT),
+    "dc_current": ("dcline_current", 0),
     "l": ("A", 0),
     "u": ("A", 1),
     "lo": ("constraint", 0),
     "hi": ("constraint", 1),
 }
+_CURRENTS = ("current", "dc_current")
 _ANGLES = [Branch.ANGMIN, Branch.ANGMAX]
 
 
@@ -64,7 +66,10 @@ class Draft:
             "branch": branch,
             "branch_current": self._extra("branch_current", (len(branch), 2)),
             "branch_shunt": self._extra("branch_shunt", (len(branch), 4)),
-            "dcline": dc_table(case).copy(),
+            "dcline": (lines := dc_table(case).copy()),
+            "dcline_current": (
+                self._extra("dcline_current", (len(lines), 2)) if len(lines) else np.zeros((0, 2))
+            ),
             "A": self._user_limits(),
             "constraint": np.array(limits, dtype=float).reshape(-1, 2),
         }
@@ -85,8 +90,8 @@ class Draft:
     def values(self, kind: str) -> Floats:
         """One for each row. Of the two ends' limits on current, the lower counts."""
         name, column = PLACES[kind]
-        table = self.tables[name] if kind == "current" else self.tables[name][:, [column]]
-        if kind in ("rate", "current"):
+        table = self.tables[name] if kind in _CURRENTS else self.tables[name][:, [column]]
+        if kind in ("rate", *_CURRENTS):
             table = np.where((table == 0) | (table >= NO_LIMIT), np.inf, table)
         if kind in ("angmin", "angmax"):
             table = np.where(abs(table) >= NO_ANGLE_LIMIT, np.copysign(np.inf, table), table)
@@ -95,9 +100,9 @@ class Draft:
     def set(self, kind: str, row: int, value: float) -> None:
         name, column = PLACES[kind]
         entries = self.tables[name][row]
-        if kind in ("rate", "current") and not value > 0:
+        if kind in ("rate", *_CURRENTS) and not value > 0:
             raise InputError(f"a {kind} must be positive; math.inf removes the limit")
-        if kind == "current":  # the two ends keep their ratio
+        if kind in _CURRENTS:  # the two ends keep their ratio
             old = self.values(kind)[row]
             entries[:] = value * (entries / old) if max(old, value) < np.inf else value
         else:
@@ -121,8 +126,8 @@ class Draft:
         }
         if "A" in changed:
             changed["l"], changed["u"] = np.hsplit(changed.pop("A"), 2)
-        if "branch_current" in changed:
-            changed["branch_current"][np.isinf(changed["branch_current"])] = 0
+        for name in changed.keys() & {"branch_current", "dcline_current"}:
+            changed[name][np.isinf(changed[name])] = 0
         limits = zip(case.constraints, tables["constraint"].tolist(), strict=True)
         own = ("bus", "gen", "branch", "constraint")
         return replace(

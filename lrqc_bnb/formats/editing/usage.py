@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrqc_bnb.formats.editing.entries import Draft
+from lrqc_bnb.formats.editing.entries import PLACES, Draft
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, DcLine
 from lrqc_bnb.formats.matpower.equipment import find_rows
@@ -39,12 +39,17 @@ def _ratings(draft: Draft, filed: Filed, point: OperatingPoint) -> Usage:
     fusion, network = filed.fusion, filed.network
     rows, power = fusion.branches.rows - 1, abs(filed.flows(point)).T * network.base_mva
     current = power / point.vm[fusion.bus[fusion.end_bus]].reshape(2, -1).T
-    limits = draft.tables["branch_current"][rows]
-    loading = np.where(limits > 0, current / limits, 0).max(axis=1)
     return {
         "rate": (rows, (current if network.source.current_limits else power).max(axis=1)),
-        "current": (rows, np.where(loading > 0, loading * draft.values("current")[rows], 0)),
+        "current": (rows, _lower_current(draft, "current", rows, current)),
     }
+
+
+def _lower_current(draft: Draft, kind: str, rows: Ints, current: Floats) -> Floats:
+    """What the lower of the two ends' limits must be, if they move in proportion."""
+    limits = draft.tables[PLACES[kind][0]][rows]
+    loading = np.where(limits > 0, current / limits, 0).max(axis=1)
+    return np.where(loading > 0, loading * draft.values(kind)[rows], 0)
 
 
 def _dc_lines(draft: Draft, network: Network, point: OperatingPoint) -> Usage:
@@ -56,7 +61,9 @@ def _dc_lines(draft: Draft, network: Network, point: OperatingPoint) -> Usage:
     sent, received = -point.pg[start] * base, point.pg[end] * base
     least, most = draft.tables["dcline"][rows][:, [DcLine.PMIN, DcLine.PMAX]].T
     at_from, at_to = (rows, point.qg[start] * base), (rows, point.qg[end] * base)
+    current = (np.hypot(point.pg, point.qg) * base / point.vm[network.gens.bus])[np.c_[start, end]]
     return {
+        "dc_current": (rows, _lower_current(draft, "dc_current", rows, current)),
         "dc_pmin": (rows, np.where((least >= 0) & (sent > -_NOISE * base), sent, received)),
         "dc_pmax": (rows, np.where((most < 0) & (received < 0), received, sent)),
         **{"dc_qminf": at_from, "dc_qmaxf": at_from, "dc_qmint": at_to, "dc_qmaxt": at_to},
