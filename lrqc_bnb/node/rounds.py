@@ -45,7 +45,7 @@ class Round(Move):
     def appeal(self, state: Situation) -> float:
         if self.toolkit.settings.obbt == "light":
             return math.inf
-        if self._bound.form != FACTORED and self.toolkit.recipe.factored:
+        if self._bound.form != FACTORED and self.toolkit.recipe.factored and state.cutoff < math.inf:
             return LAST_RESORT
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
