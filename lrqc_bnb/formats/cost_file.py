@@ -1,21 +1,18 @@
 """Generator costs from a CSV file, as people type it and as spreadsheets save it."""
 
-import csv
-import io
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, CostModel, Gen
-from lrqc_bnb.formats.numerals import NUMBER, decimal_marks, number_of
-from lrqc_bnb.formats.text_input import decode, read_bytes
-from lrqc_bnb.support.errors import CaseError, InputError
+from lrqc_bnb.formats.sheet import NUMBER, UNIT, Layout, Row, Sheet
+from lrqc_bnb.support.errors import CaseError
 from lrqc_bnb.support.files import StrPath
 
 _ALIASES = {
@@ -25,25 +22,8 @@ _ALIASES = {
     **{"constant": "c0", "linear": "c1", "quadratic": "c2"},
 }
 _KNOWN = re.compile(r"bus|id|row|c\d|(mw|cost)[1-9]\d?", re.ASCII)
-_UNIT = re.compile(r"[(\[].*", re.DOTALL)
 _OTHER_UNIT = re.compile(r"[kg]w|\bp\.?u\b|cent|\bct\b|btu")
 _LAYOUT = "bus and id (or row), then c2, c1, c0 or mw1, cost1, mw2, cost2, ..."
-
-
-@dataclass(frozen=True)
-class _Row:
-    label: str  # of the file
-    line: int
-    cells: dict[str, str]  # by column, without the empty ones
-
-    def error(self, cause: str) -> CaseError:
-        return CaseError(self.label, cause, self.line)
-
-    def integer(self, column: str) -> int:
-        text = self.cells.get(column, "")
-        if not (found := re.fullmatch(r"(\d{1,16})([.,]0{0,2})?", text, re.ASCII)):
-            raise self.error(f"{column} is '{text[:40]}', but must be a whole number")
-        return int(found[1])
 
 
 def with_costs(case: Case, path: StrPath) -> Case:
@@ -51,16 +31,14 @@ def with_costs(case: Case, path: StrPath) -> Case:
     label = os.fspath(path)
     if case.elements:
         raise CaseError(label, "a pandapower network takes its costs from poly_cost and pwl_cost")
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise CaseError(label, "this is a workbook; save its sheet as CSV")
-    columns, rows, delimiter = _rows(decode(data, label), label)
-    marks, machines = _decimal_marks(rows, delimiter), machines_of(case)
+    sheet, machines = Layout(_LAYOUT, _column, _is_header).read(path), machines_of(case)
+    _check_columns(sheet)
+    columns, rows = [name for name in sheet.columns if name], list(sheet.rows())
     costs: dict[int, list[float]] = {}
     for row in rows:
-        if (gen := _generator(row, case, machines)) in costs:
+        if (gen := generator_of(row, case, machines)) in costs:
             raise row.error("this generator already has a cost")
-        costs[gen] = _cost(row, marks)
+        costs[gen] = _cost(row)
     isolated = case.bus[case.bus[:, Bus.BUS_TYPE] == BusType.NONE, Bus.BUS_I]
     on = (case.gen[:, Gen.GEN_STATUS] > 0) & ~np.isin(case.gen[:, Gen.GEN_BUS], isolated)
     if missing := [
@@ -78,7 +56,7 @@ def with_costs(case: Case, path: StrPath) -> Case:
     return replace(case, extras={**case.extras, "gencost": table}, warnings=case.warnings + remarks)
 
 
-def _gaps(columns: list[str], rows: list[_Row], label: str) -> Iterator[str]:
+def _gaps(columns: list[str], rows: list[Row], label: str) -> Iterator[str]:
     """An empty cell may mean 0, or may have been forgotten."""
     given = {row.line: {name for name in row.cells if re.fullmatch(r"c\d", name)} for row in rows}
     used = set().union(*given.values())
@@ -90,67 +68,28 @@ def _gaps(columns: list[str], rows: list[_Row], label: str) -> Iterator[str]:
 
 
 def _column(title: str) -> str:
-    name = re.sub(r"[\W_]", "", _UNIT.sub("", title.lower()))
-    return _ALIASES.get(name, name)
+    name = re.sub(r"[\W_]", "", UNIT.sub("", title.lower()))
+    name = _ALIASES.get(name, name)
+    return name if _KNOWN.fullmatch(name) else ""
 
 
-def _rows(text: str, label: str) -> tuple[list[str], list[_Row], str]:
-    """The known columns, the rows below the header, and the delimiter.
-
-    The header is the first line with a key and a cost column.
-    """
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error as error:
-            raise CaseError(label, f"not valid CSV: {error}", reader.line_num) from None
-        for place, (_, titles) in enumerate(lines):
-            known = [name for name in map(_column, titles) if _KNOWN.fullmatch(name)]
-            if {*known} & {"bus", "row"} and {*known} - {"bus", "row", "id"}:
-                return known, _below_header(lines[place:], label), delimiter
-    raise CaseError(label, f"no header line found; the columns are {_LAYOUT}")
+def _is_header(columns: list[str]) -> bool:
+    return bool({*columns} & {"bus", "row"} and {*columns} - {"bus", "row", "id", ""})
 
 
-def _below_header(lines: list[tuple[int, list[str]]], label: str) -> list[_Row]:
-    (top, titles), *body = lines
-    columns = [_column(title) for title in titles]
-    known = [name for name in columns if _KNOWN.fullmatch(name)]
-    for title, name in zip(titles, columns, strict=True):
-        if known.count(name) > 1:
-            raise CaseError(label, f"the column {name} is there twice", top)
-        if name in known and _OTHER_UNIT.search(title.lower()):
-            raise CaseError(label, f"the column '{title[:40]}' must be in MW and per hour", top)
-    width, rows = max(k + 1 for k, name in enumerate(columns) if name in known), []
-    for line, cells in body:
-        if not any(cells) or cells[0].startswith("#") or cells == titles:
-            continue
-        if len(cells) < width or any(cells[len(columns) :]):
-            cause = f"this row has {len(cells)} cells, and the header {len(columns)}"
-            raise CaseError(label, cause, line)
-        filled = [each for each in zip(titles, columns, cells, strict=False) if each[2]]
+def _check_columns(sheet: Sheet) -> None:
+    """Numbers under a title that is not known may be a cost."""
+    for title, name in zip(sheet.titles, sheet.columns, strict=True):
+        if name and _OTHER_UNIT.search(title.lower()):
+            raise sheet.error(f"the column '{title[:40]}' must be in MW and per hour")
+    for line, cells in sheet.lines():
+        filled = [each for each in zip(sheet.titles, sheet.columns, cells, strict=True) if each[2]]
         for place, (title, name, cell) in enumerate(filled):
             is_counter = place == 0 and not title  # as pandas writes its index
-            is_note = re.search("name|note|comment", name)
-            if name not in known and NUMBER.fullmatch(cell) and not (is_counter or is_note):
+            is_note = re.search("name|note|comment", title.lower())
+            if not name and NUMBER.fullmatch(cell) and not (is_counter or is_note):
                 cause = f"the column '{title[:40]}' holds numbers, but is not one of {_LAYOUT}"
-                raise CaseError(label, cause, line)
-        rows.append(_Row(label, line, {name: cell for _, name, cell in filled if name in known}))
-    return rows
-
-
-def _decimal_marks(rows: list[_Row], delimiter: str) -> set[str]:
-    cells = (cell for row in rows for name, cell in row.cells.items() if name != "id")
-    return decimal_marks(cells, delimiter)
-
-
-def _number(row: _Row, column: str, marks: set[str]) -> float:
-    if column not in row.cells:
-        raise row.error(f"{column} is missing")
-    try:
-        return number_of(row.cells[column], column, marks)
-    except InputError as error:
-        raise row.error(str(error)) from None
+                raise sheet.error(cause, line)
 
 
 def machines_of(case: Case) -> dict[float, list[tuple[str, int]]]:
@@ -163,7 +102,7 @@ def machines_of(case: Case) -> dict[float, list[tuple[str, int]]]:
     return dict(found)
 
 
-def _generator(row: _Row, case: Case, machines: dict[float, list[tuple[str, int]]]) -> int:
+def generator_of(row: Row, case: Case, machines: dict[float, list[tuple[str, int]]]) -> int:
     """The row of `gen`, from 0, that agrees with all of bus, id and row."""
     found = [("", row.integer("row") - 1)] if "row" in row.cells else None
     if found and not 0 <= found[0][1] < len(case.gen):
@@ -182,7 +121,7 @@ def _generator(row: _Row, case: Case, machines: dict[float, list[tuple[str, int]
     return fits[0]
 
 
-def _cost(row: _Row, marks: set[str]) -> list[float]:
+def _cost(row: Row) -> list[float]:
     """A row of `gencost`."""
     degrees = [int(name[1]) for name in row.cells if re.fullmatch(r"c\d", name)]
     points = [int(name.lstrip("mwcost")) for name in row.cells if name.startswith(("mw", "cost"))]
@@ -190,10 +129,10 @@ def _cost(row: _Row, marks: set[str]) -> list[float]:
         raise row.error("a row needs either coefficients (c2, c1, c0) or points (mw1, cost1, ...)")
     if degrees:
         order = range(max(degrees), -1, -1)
-        terms = [_number(row, f"c{d}", marks) if d in degrees else 0.0 for d in order]
+        terms = [row.number(f"c{d}") if d in degrees else 0.0 for d in order]
         return [CostModel.POLYNOMIAL, 0, 0, len(terms), *terms]
     count = max(*points, 2)
-    curve = [_number(row, f"{n}{k + 1}", marks) for k in range(count) for n in ("mw", "cost")]
+    curve = [row.number(f"{n}{k + 1}") for k in range(count) for n in ("mw", "cost")]
     if (np.diff(curve[::2]) <= 0).any():
         raise row.error("the outputs mw1, mw2, ... must increase")
     return [CostModel.PW_LINEAR, 0, 0, count, *curve]

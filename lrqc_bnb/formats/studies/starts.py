@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.formats.listing import listed
+from lrqc_bnb.formats.sheet import NOT_GIVEN, Row
 from lrqc_bnb.formats.studies.scenario import Scenario
-from lrqc_bnb.formats.studies.sheet import Sheet
+from lrqc_bnb.formats.studies.titles import read_sheet
 from lrqc_bnb.support.errors import InputError, wrong_type
 from lrqc_bnb.support.files import StrPath
 from lrqc_bnb.support.spreadsheets import restored
@@ -56,37 +57,39 @@ def with_starts(scenarios: Sequence[Scenario], starts: Any) -> list[Scenario]:
 
 def _is_header(columns: list[str]) -> bool:
     is_long = {"scenario", "pg"} <= {*columns} and bool({*_KEYS} & {*columns})
-    return is_long or any(name.startswith("pg") and _WIDE.fullmatch(name) for name in columns)
+    is_wide = any(name.startswith("pg") and _WIDE.fullmatch(name) for name in columns)
+    return is_long if "pg" in columns else is_wide
 
 
 def _read(path: StrPath) -> dict[str, Any] | list[Any]:
     """A prediction that cannot be read is its error. An empty cell is a value not given."""
-    sheet, found = Sheet(path, _is_header, _LAYOUT), dict[str, Any]()
+    sheet, found = read_sheet(path, _LAYOUT, _is_header), dict[str, Any]()
     is_named, is_long = "scenario" in sheet.columns, "pg" in sheet.columns
-    for line, cells in sheet.rows():
-        row = dict(zip(sheet.columns, cells, strict=True))
-        name = printable(restored(row["scenario"])) if is_named else str(line)
+    at = sheet.columns.index("scenario") if is_named else 0
+    for (line, cells), row in zip(sheet.lines(), sheet.rows(NOT_GIVEN), strict=True):
+        name = printable(restored(cells[at])) if is_named else str(line)
         if name in found and not is_long:
-            raise sheet.error(f"'{name[:40]}' has a prediction already", line)
+            raise row.error(f"'{name[:40]}' has a prediction already")
         if isinstance(start := found.setdefault(name, {}), InputError):
             continue
         try:
-            for array, key, cell in _values(row, is_long):
+            for array, key, column in _values(row, is_long):
                 if key in start.setdefault(array, {}):
-                    raise InputError(f"this scenario has a {array} for {key} already")
-                start[array][key] = sheet.number(cell, array, is_factor=array != "pg")
+                    raise row.error(f"this scenario has a {array} for {key} already")
+                start[array][key] = row.number(column, is_factor=array != "pg")
         except InputError as error:
-            found[name] = sheet.error(str(error), line)
+            found[name] = error
+    if not found:
+        raise sheet.error("there is no row below the header")
     found = {name: start or None for name, start in found.items()}
     return found if is_named else list(found.values())
 
 
-def _values(row: dict[str, str], is_long: bool) -> list[tuple[str, int, str]]:
+def _values(row: Row, is_long: bool) -> list[tuple[str, int, str]]:
+    """The array, the key in it, and the column of each."""
     if not is_long:
-        titles = ((_WIDE.fullmatch(name), cell) for name, cell in row.items() if cell)
-        return [(title[1], int(title[2]), cell) for title, cell in titles if title]
-    key = next(row[name] for name in _KEYS if name in row)
-    if not (whole := re.fullmatch(r"(\d{1,15})([.,]0{1,2})?", key, re.ASCII)):
-        raise InputError(f"'{key[:40]}' is not a generator row, counted from 1")
-    cells = (("pg", row["pg"]), ("vg", row.get("vg") or row.get("vm")))
-    return [(array, int(whole[1]), cell) for array, cell in cells if cell]
+        titles = filter(None, map(_WIDE.fullmatch, row.cells))
+        return [(title[1], int(title[2]), title[0]) for title in titles]
+    key = row.integer(next(name for name in _KEYS if name in row.sheet.columns))
+    columns = ("pg", "pg"), ("vg", "vg" if "vg" in row.cells else "vm")
+    return [(array, key, column) for array, column in columns if column in row.cells]

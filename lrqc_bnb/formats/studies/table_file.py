@@ -10,8 +10,9 @@ from lrqc_bnb.formats.editing.entries import Draft
 from lrqc_bnb.formats.editing.places import Places
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType
+from lrqc_bnb.formats.sheet import Sheet, whole_of
 from lrqc_bnb.formats.studies.scenario import KINDS, Entry, Scenario, Values
-from lrqc_bnb.formats.studies.sheet import Sheet
+from lrqc_bnb.formats.studies.titles import read_sheet
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import StrPath
@@ -30,7 +31,7 @@ _PLAUSIBLE = 5.0
 
 def read_table(path: StrPath, case: Case) -> tuple[list[Scenario], list[str]]:
     """The scenarios, and warnings. A row that cannot be used spoils only its own scenario."""
-    sheet, places = Sheet(path, _is_header, _LAYOUT), Places(case, Draft(case).tables)
+    sheet, places = read_sheet(path, _LAYOUT, _is_header), Places(case, Draft(case).tables)
     if set(_LONG) <= set(sheet.columns):
         found, warnings = _long(sheet, places, case), list[str]()
     else:
@@ -53,7 +54,7 @@ def _is_header(columns: list[str]) -> bool:
 def _long(sheet: Sheet, places: Places, case: Case) -> list[Scenario]:
     entries: dict[str, dict[tuple[str, Any], Entry]] = defaultdict(dict)
     faults, at = dict[str, str](), [sheet.columns.index(name) for name in _LONG]
-    for line, cells in sheet.rows():
+    for line, cells in sheet.lines(may_be_short=True):
         name, kind, element, value = (cells[k] for k in at)
         if not (name := printable(name)):
             raise sheet.error("this row names no scenario", line)
@@ -74,11 +75,11 @@ def _long(sheet: Sheet, places: Places, case: Case) -> list[Scenario]:
 def _entry(sheet: Sheet, places: Places, case: Case, kind: str, element: str, cell: str) -> Entry:
     if kind not in KINDS:
         raise InputError(f"'{kind[:40]}' is no kind; use one of {', '.join(KINDS)}")
-    value = sheet.number(cell, "the value", is_factor=kind == "scale_load")
+    value = _value(sheet, cell, "the value", kind)
     if kind == "scale_load" and element.lower() in ("", "all", "*"):
         return Entry(kind, np.arange(len(case.bus)), np.full(len(case.bus), value))
-    if whole := re.fullmatch(r"(\d{1,15})(?:[.,]0{1,2})?", element, re.ASCII):
-        return Entry.of(kind, places.row(KINDS[kind], int(whole[1])), value)
+    if (whole := whole_of(element)) is not None:
+        return Entry.of(kind, places.row(KINDS[kind], whole), value)
     ends = re.fullmatch(r"(\d{1,15}) ?- ?(\d{1,15})(?: ?[-#] ?(\w+))?", element, re.ASCII)
     if ends and KINDS[kind] == "branch":
         row = places.branch(int(ends[1]), int(ends[2]), ends[3])
@@ -91,17 +92,24 @@ def _entry(sheet: Sheet, places: Places, case: Case, kind: str, element: str, ce
     raise InputError(f"the id '{element[:40]}' is not {what}")
 
 
+def _value(sheet: Sheet, cell: str, what: str, kind: str) -> float:
+    if cell.lower() in ("inf", "+inf", "-inf"):  # it removes a limit
+        return float(cell)
+    return sheet.number(cell, what, is_factor=kind in ("scale_load", "vmin", "vmax"))
+
+
 def _wide(sheet: Sheet, places: Places, case: Case) -> tuple[list[Scenario], list[str]]:
+    _check_header(sheet)
     naming, targets = _meanings(sheet, places)
     names, faults, table = dict[str, int](), dict[str, str](), list[Floats]()
-    for line, cells in sheet.rows():
+    for line, cells in sheet.lines(may_be_short=True):
         name = printable(" ".join(cells[k] for k in naming).strip()) or str(len(names) + 1)
         if (first := names.setdefault(name, line)) != line:
             raise sheet.error(f"'{name[:40]}' is the name of line {first} too", line)
         table.append(values := np.full(len(targets), np.nan))
         try:
             values[:] = [
-                sheet.number(cells[k], f"'{sheet.titles[k][:40]}'", is_factor=kind == "scale_load")
+                _value(sheet, cells[k], f"'{sheet.titles[k][:40]}'", kind)
                 for k, (kind, _) in targets.items()
             ]
         except InputError as error:
@@ -141,6 +149,14 @@ def _wide(sheet: Sheet, places: Places, case: Case) -> tuple[list[Scenario], lis
     ], warnings
 
 
+def _check_header(sheet: Sheet) -> None:
+    """Below a header that is not understood, a row of whole numbers looks like one of buses."""
+    if all(name[:1].isdigit() for name in sheet.columns[1:] if name):
+        for line, cells in sheet.above():
+            if sum(map(bool, cells)) >= sum(map(bool, sheet.titles)) > 1:
+                raise sheet.error(f"if this is the header, its columns must be {_LAYOUT}", line)
+
+
 def _meanings(sheet: Sheet, places: Places) -> tuple[list[int], dict[int, tuple[str, int]]]:
     """The columns that name a row, and the kind and row that each other one sets: -1 for all."""
     naming, targets = list[int](), dict[int, tuple[str, int]]()
@@ -169,7 +185,7 @@ def _meanings(sheet: Sheet, places: Places) -> tuple[list[int], dict[int, tuple[
 
 
 def _is_blank(sheet: Sheet, column: int) -> bool:
-    return not any(cells[column] for _, cells in sheet.rows())
+    return not any(cells[column] for _, cells in sheet.lines(may_be_short=True))
 
 
 def _kind_of_bare(sheet: Sheet, values: Floats, loads: Floats) -> str:
