@@ -5,10 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
-from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, NO_LIMIT, Branch, Bus, DcLine, Gen
+from lrqc_bnb.formats.matpower.columns import (
+    NO_ANGLE_LIMIT,
+    NO_LIMIT,
+    Branch,
+    Bus,
+    BusType,
+    DcLine,
+    Gen,
+)
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
-from lrqc_bnb.formats.matpower.equipment import find_rows
+from lrqc_bnb.formats.matpower.equipment import find_rows, per_branch
 from lrqc_bnb.formats.matpower.side_rows import user_matrix
 from lrqc_bnb.model import Network
 from lrqc_bnb.support.arrays import Floats
@@ -118,7 +126,7 @@ class Draft:
 
     def case(self) -> Case:
         """What has not been changed stays as the file wrote it."""
-        case, tables = self._case, self.tables
+        case, tables = self._case, {**self.tables, "bus": self._with_switched_shunts()}
         changed = {
             name: table.copy()
             for name, table in tables.items()
@@ -138,6 +146,20 @@ class Draft:
             extras={**case.extras, **{k: table for k, table in changed.items() if k not in own}},
             constraints=tuple(replace(each, lo=lo, hi=hi) for each, (lo, hi) in limits),
         )
+
+    def _with_switched_shunts(self) -> Floats:
+        """The bus table, which holds `branch_bus_shunt` of just the branches in service."""
+        bus, branch = self.tables["bus"].copy(), self.tables["branch"]
+        if (shunts := per_branch(self._case, "branch_bus_shunt", 4)).any():
+            ends = find_rows(bus[:, Bus.BUS_I], branch[:, :2].ravel()).reshape(-1, 2)
+            before, after = (
+                (tables["branch"][:, Branch.BR_STATUS] != 0)
+                & (tables["bus"][ends, Bus.BUS_TYPE] != BusType.NONE).all(axis=1)
+                for tables in (self._before, self.tables)
+            )
+            added = np.where(before[:, None], -shunts, shunts).reshape(-1, 2, 2)
+            np.add.at(bus[:, Bus.GS : Bus.BS + 1], ends[before != after], added[before != after])
+        return bus
 
     def _branch_as_filed(self) -> Floats:
         branch = self.tables["branch"].copy()

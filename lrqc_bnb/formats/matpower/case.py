@@ -62,7 +62,8 @@ class Case:
     - `branch_shunt`: GS and BS at the from-end, then at the to-end. It is the part of those buses'
       own GS and BS that belongs to the branch, and so counts in its flow and its limits.
 
-    `dcline_current` is to `dcline` what `branch_current` is to `branch`.
+    `dcline_current` is to `dcline` what `branch_current` is to `branch`. `branch_bus_shunt` is
+    like `branch_shunt`, but outside the branch's flow: it matters only when an edit switches that.
     """
 
     origin: Origin

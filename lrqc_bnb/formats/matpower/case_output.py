@@ -22,7 +22,7 @@ from lrqc_bnb.support.text import printable
 
 _KEPT_TABLES = (
     *("gencost", "areas", "dcline", "dclinecost", "l", "u", "branch_current", "branch_shunt"),
-    *("dcline_current", constraints.LIMITS, constraints.TERMS),
+    *("branch_bus_shunt", "dcline_current", constraints.LIMITS, constraints.TERMS),
 )
 _KEPT_NAMES = (
     "bus_name",

@@ -88,7 +88,7 @@ def find_rows(ids: Floats | Ints, wanted: Floats | Ints) -> Ints:
     return np.where(ids[place] == wanted, place, -1)
 
 
-def _per_branch(case: Case, name: str, columns: int) -> Floats:
+def per_branch(case: Case, name: str, columns: int) -> Floats:
     """One of the further tables that have a row for each branch; zeros if it is absent."""
     shape = len(case.branch), columns
     if is_empty(case.extras.get(name)):
@@ -100,7 +100,7 @@ def _per_branch(case: Case, name: str, columns: int) -> Floats:
 
 
 def _without_branch_shunts(case: Case) -> Floats:
-    bus, shunts = case.bus.copy(), _per_branch(case, "branch_shunt", 4)
+    bus, shunts = case.bus.copy(), per_branch(case, "branch_shunt", 4)
     unusable = (abs(shunts) <= MAX_MAGNITUDE).sum(axis=1) < 4
     case.origin.refuse("branch_shunt", unusable, "a value is NaN or infinite")
     for side, part in zip((Branch.F_BUS, Branch.T_BUS), np.hsplit(shunts, 2), strict=True):
@@ -141,11 +141,11 @@ def read_branches(case: Case, buses: Buses) -> Branches:
     free = (angmin == 0) & (angmax == 0)
     branch = case.branch[on]
     tap, rate = branch[:, Branch.TAP], _rating(case, branch[:, Branch.RATE_A])
-    current = _per_branch(case, "branch_current", 2)
+    current = per_branch(case, "branch_current", 2)
     case.origin.refuse(
         "branch_current", on & ~(current >= 0).all(axis=1), "a limit is not 0 or more"
     )
-    current, shunt = _rating(case, current[on]), _per_branch(case, "branch_shunt", 4)[on]
+    current, shunt = _rating(case, current[on]), per_branch(case, "branch_shunt", 4)[on]
     if case.current_limits:
         rate, current = np.full(len(rate), np.inf), np.minimum(current, rate[:, None])
     return Branches(

@@ -23,7 +23,8 @@ def honour_converter_fields(case: Case) -> Case:
     if not shunt.any():
         return case
     warning = "branch shunts such as iron losses are moved to the buses, outside the flow limits"
-    return replace(case, bus=bus, warnings=(*case.warnings, warning))
+    extras = {**case.extras, "branch_bus_shunt": shunt}
+    return replace(case, bus=bus, extras=extras, warnings=(*case.warnings, warning))
 
 
 def shunts_moved_to_buses(case: Case) -> tuple[Floats, Floats]:

@@ -88,6 +88,7 @@ def _case(net: Any, grid: Grid, options: Options, label: str, name: str) -> Case
     bus, branch = grid.bus.copy(), grid.branch.copy()
     branch[:, Branch.RATE_A] = limits.power_limits(net, grid, options)
     is_limited = currents.any(axis=1) | (branch[:, Branch.RATE_A] != 0)
+    at_buses = grid.shunt * ~is_limited[:, None]
     bus[:, Bus.VMIN], bus[:, Bus.VMAX] = limits.voltage_limits(net, grid)
     elements = {
         "bus": grid.bus_elements,
@@ -108,6 +109,7 @@ def _case(net: Any, grid: Grid, options: Options, label: str, name: str) -> Case
         "branch_current": currents,
         # Where no limit looks at a branch's flow, its shunts may as well stay with the buses.
         "branch_shunt": grid.shunt * is_limited[:, None],
+        **({"branch_bus_shunt": at_buses} if at_buses.any() else {}),
         **costs,
         **names,
     }

@@ -13,7 +13,7 @@ from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType, Gen
 from lrqc_bnb.formats.psse.devices import add_dc_lines, refuse_devices
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import RawFile, split_sections
-from lrqc_bnb.formats.psse.tables import Tables, add_shunt, are_live
+from lrqc_bnb.formats.psse.tables import Tables, add_shunt
 from lrqc_bnb.formats.psse.titles import displaced_buses
 from lrqc_bnb.formats.psse.transformers import add_transformers
 from lrqc_bnb.formats.psse.vsc import add_vsc_links
@@ -58,6 +58,9 @@ def case_from_raw(text: str, label: str, dc_lines: bool, current_limits: bool) -
     if any(map(any, currents.values())):
         rows = range(len(fields["dcline"]))
         fields["dcline_current"] = np.array([currents.get(row, [0, 0]) for row in rows], float)
+    if tables.shunts:
+        fields["branch_bus_shunt"] = np.zeros((len(fields["branch"]), 4))
+        fields["branch_bus_shunt"][list(tables.shunts)] = list(tables.shunts.values())
     origin = Origin(label, PurePath(label).stem, {"baseMVA": raw.header.line}, dict(tables.lines))
     notes = [title.text for title in raw.titles if title.text and title not in displaced]
     case = case_from_fields(fields, origin, notes)
@@ -194,9 +197,8 @@ def _add_branch(tables: Tables, record: Record) -> None:
             Branch.BR_STATUS: record.is_on,
         },
     )
-    if record.is_on and are_live(ends):
-        add_shunt(ends[0], _pair(record, "GI", "BI") * tables.base_mva)
-        add_shunt(ends[1], _pair(record, "GJ", "BJ") * tables.base_mva)
+    start, end = (_pair(record, f"G{side}", f"B{side}") * tables.base_mva for side in "IJ")
+    tables.add_end_shunts(len(tables.rows["branch"]) - 1, ends, start, end)
 
 
 def _add_switch(tables: Tables, record: Record) -> None:

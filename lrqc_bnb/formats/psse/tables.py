@@ -23,6 +23,7 @@ class Tables:
         self.names: defaultdict[str, list[str]] = defaultdict(list)
         self.remarks: defaultdict[str, list[int]] = defaultdict(list)  # the lines of each
         self.buses: dict[int, Floats] = {}  # the file's own, by number
+        self.shunts: dict[int, list[float]] = {}  # by branch, its row of `branch_bus_shunt`
 
     def add(self, table: str, record: Record, name: str, values: Mapping[IntEnum, float]) -> Floats:
         row = np.zeros(_WIDTHS[table])
@@ -46,6 +47,14 @@ class Tables:
             Branch.ANGMAX: NO_ANGLE_LIMIT,
         }
         self.add("branch", record, name, {**common, **values})
+
+    def add_end_shunts(self, branch: int, ends: list[Floats], start: complex, end: complex) -> None:
+        """They belong to a branch, and are at its buses while it is in service."""
+        if start or end:
+            self.shunts[branch] = [start.real, start.imag, end.real, end.imag]
+        if self.rows["branch"][branch][Branch.BR_STATUS] and are_live(ends):
+            for bus, admittance in zip(ends, (start, end), strict=False):
+                add_shunt(bus, admittance)
 
     def bus(self, record: Record, field: str = "I") -> Floats:
         """The row of the bus that a field names. A minus sign only marks the metered end."""

@@ -12,8 +12,9 @@ import numpy as np
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import Item, RawFile
-from lrqc_bnb.formats.psse.tables import Tables, add_shunt, are_live
+from lrqc_bnb.formats.psse.tables import Tables, are_live
 from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.errors import CaseError
 
 _WINDINGS_ON = {0: (), 1: (0, 1, 2), 2: (0, 2), 3: (0, 1), 4: (1, 2)}  # by status
 _ANGLE_CONTROLS = (3, 5)
@@ -46,16 +47,21 @@ def add_transformers(raw: RawFile, tables: Tables) -> None:
             _winding(head, line, tables.bus(head, field))
             for line, field in zip(lines, "IJK", strict=False)
         ]
+        branch, ends = len(tables.rows["branch"]), [winding.bus for winding in windings]
         if len(windings) == 2:
             is_excited = _add_pair(tables, head, impedances, windings, corrections)
         else:
             star += 1
             is_excited = _add_star(tables, head, impedances, windings, corrections, star)
-        if is_excited:
+        try:
             magnetizing = _magnetizing(head, impedances, windings[0], tables.base_mva)
-            add_shunt(windings[0].bus, magnetizing)
-            if magnetizing:
-                tables.remark(head, "the magnetizing admittance is kept; MATPOWER drops it")
+        except CaseError:
+            if is_excited:
+                raise
+            magnetizing = 0
+        tables.add_end_shunts(branch, ends if len(ends) == 2 else ends[:1], magnetizing, 0)
+        if is_excited and magnetizing:
+            tables.remark(head, "the magnetizing admittance is kept; MATPOWER drops it")
         if any(line.integer("COD", 0) > 0 for line in lines):
             tables.remark(head, "a regulating transformer is held at its stored ratio and angle")
         if head.integer("CZ", 1) != 1 and any(w.nominal != 1 for w in windings):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -117,11 +118,15 @@ class Changes:
                 self._make(tables, *change[ChangeColumn.TABLE :])
             except InputError as error:
                 raise InputError(f"{self.label}, line {line}: {error}") from None
-        extras = {"gencost": tables.pop("gencost")} if "gencost" in tables else {}
+        extras: dict[str, Any] = {"gencost": tables.pop("gencost")} if "gencost" in tables else {}
         bus, gen, branch = tables.values()
-        new = replace(case, bus=bus, gen=gen, branch=branch, extras={**case.extras, **extras})
-        draft, status = Draft(new), Branch.BR_STATUS
-        for row in np.flatnonzero((branch[:, status] == 0) & (case.branch[:, status] != 0)):
+        # A Draft does the switching, so that each branch takes its own shunts with it.
+        old, new = case.branch[:, Branch.BR_STATUS], branch[:, Branch.BR_STATUS].copy()
+        branch[:, Branch.BR_STATUS] = old
+        extras = {**case.extras, **extras}
+        draft = Draft(replace(case, bus=bus, gen=gen, branch=branch, extras=extras))
+        draft.tables["branch"][:, Branch.BR_STATUS] = new
+        for row in np.flatnonzero((new == 0) & (old != 0)):
             draft.drop_branch(int(row))
         return draft.case()
 

@@ -86,22 +86,25 @@ class _Equipment:
         if found := _BRANCH.fullmatch(statement):
             verb, noun, *ends, circuit = found.groups()
             buses = [int(bus) for bus in ends if bus is not None]
-            if len(buses) == 3:  # THREEWINDING opens only the winding at the first bus
-                rows = self._windings(buses, circuit or "1")[: 1 if noun == "THREEWINDING" else 3]
-            else:
-                rows = [self._places.branch(buses[0], buses[1], circuit or "1")]
-            return [Entry.of("branch_status", row, verb == "CLOSE") for row in rows]
+            if len(buses) == 2:
+                row = self._places.branch(buses[0], buses[1], circuit or "1")
+                return [Entry.of("branch_status", row, verb == "CLOSE")]
+            star, rows = self._windings(buses, circuit or "1")
+            rows = rows[:1] if noun == "THREEWINDING" else rows  # only that at the first bus
+            live = [Entry.of("type", self._places.row("bus", star), BusType.PQ)] * (verb == "CLOSE")
+            return [Entry.of("branch_status", row, verb == "CLOSE") for row in rows] + live
         if found := _UNIT.fullmatch(statement):
             return [Entry.of("gen_status", self._unit(int(found[3]), found[2]), found[1] == "ADD")]
         if found := _BUS.fullmatch(statement):
             return [Entry.of("type", self._places.row("bus", int(found[1])), BusType.NONE)]
         raise InputError(f"'{statement[:60]}' is not supported: {_HELD}")
 
-    def _windings(self, buses: list[int], circuit: str) -> list[int]:
+    def _windings(self, buses: list[int], circuit: str) -> tuple[int, list[int]]:
+        """The star point, and the branch from each bus to it."""
         for star in self._stars:
             legs = [dict(self._places.circuits.get(frozenset((bus, star)), [])) for bus in buses]
             if all(circuit in leg for leg in legs):
-                return [leg[circuit] for leg in legs]
+                return star, [leg[circuit] for leg in legs]
         raise InputError(f"no transformer of circuit {circuit} joins the buses {listed(buses)}")
 
     def _unit(self, bus: int, wanted: str) -> int:
