@@ -15,14 +15,16 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 _WIDENINGS = 6
 
 
-def assess(network: Network, point: OperatingPoint) -> tuple[float, float]:
+def assess(
+    network: Network, point: OperatingPoint, constraints: Constraints | None = None
+) -> tuple[float, float]:
     """The point's cost and a bound on its violations. No cancellation can hide anything in them."""
     x = vector(point)
     if not (abs(x) <= 1e100).all():
         return math.nan, math.inf
     with np.errstate(all="ignore"):
         value = cost(network.costs, Ball(x[2 * len(network.buses) :]))[0]
-        return value, Constraints(network, point.va).violation(x)
+        return value, (constraints or Constraints(network, point.va)).violation(x)
 
 
 def proven_cost(network: Network, point: OperatingPoint, free: Ints) -> float:

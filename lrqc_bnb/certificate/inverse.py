@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from lrqc_bnb.certificate.balls import U, above
@@ -81,10 +82,11 @@ def _block_inverse(factor: sparse.csr_array) -> sparse.csr_array:
     blocks = np.tile(np.eye(size), (-(-count // size), 1, 1))
     inside = entries.row // size == entries.col // size
     blocks.reshape(-1, size)[entries.row[inside], entries.col[inside] % size] = entries.data[inside]
-    try:
-        inverses = np.linalg.inv(blocks).reshape(-1, size)[:count]
-    except np.linalg.LinAlgError:
-        raise Rejected(_SINGULAR) from None
+    is_lower = bool((entries.row > entries.col).any())
+    inverted = [lapack.dtrtri(block, lower=is_lower) for block in blocks]
+    if any(failed for _, failed in inverted):
+        raise Rejected(_SINGULAR)
+    inverses = np.concatenate([inverse for inverse, _ in inverted])[:count]
     row, column = np.nonzero(inverses)
     places = row, np.minimum(row - row % size + column, count - 1)
     return sparse.csr_array((inverses[row, column], places), shape=factor.shape)

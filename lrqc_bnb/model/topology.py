@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from lrqc_bnb.model.tables import Branches, Buses
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 from lrqc_bnb.support.graphs import graph
+from lrqc_bnb.support.memo import remembered
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,11 @@ class Forest:
 
 def find_islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     """The island of each bus, counted from 0."""
+    return _islands(buses, from_bus, to_bus).copy() if len(from_bus) else np.arange(buses)
+
+
+@remembered
+def _islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
     return csgraph.connected_components(graph(links), directed=False)[1].astype(np.int64)
 
@@ -124,20 +130,25 @@ def find_ends(branches: Branches, pairs: Pairs) -> Ends:
 
 
 def find_forest(buses: Buses, branches: Branches, pairs: Pairs) -> Forest:
-    count, root = len(buses), _roots(buses, branches)
     order = np.lexsort((-pairs.strength, ~pairs.rigid))
-    rank = np.argsort(order) + 1.0
-    links = sparse.csr_array((rank, (pairs.first, pairs.second)), shape=(count, count))
+    return _forest(_roots(buses, branches), np.array([pairs.first, pairs.second]), order)
+
+
+@remembered
+def _forest(root: Ints, pairs: Ints, order: Ints) -> Forest:
+    count, rank = len(root), np.argsort(order) + 1.0
+    links = sparse.csr_array((rank, tuple(pairs)), shape=(count, count))
     chosen = order[csgraph.minimum_spanning_tree(graph(links)).data.astype(np.int64) - 1]
-    first, second = pairs.first[chosen], pairs.second[chosen]
+    first, second = pairs[:, chosen]
     tree = graph(sparse.csr_array((np.ones(len(chosen)), (first, second)), shape=(count, count)))
     depth = csgraph.dijkstra(tree, directed=False, indices=np.unique(root), min_only=True)
     downward = depth[first] > depth[second]
     child, parent = np.where(downward, first, second), np.where(downward, second, first)
     paths = sparse.csr_array(
-        (np.where(downward, 1.0, -1.0), (child, chosen)), shape=(count, len(pairs))
+        (np.where(downward, 1.0, -1.0), (child, chosen)), shape=(count, len(order))
     )
     ancestor = sparse.csr_array((np.ones(len(chosen)), (child, parent)), shape=(count, count))
     while ancestor.nnz:  # each pass doubles the length of the paths summed so far
         paths, ancestor = paths + ancestor @ paths, ancestor @ ancestor
-    return Forest(np.isin(np.arange(len(pairs)), chosen), root, paths)
+    paths.sum_duplicates()  # or SciPy would later sort it in place, under those who share it
+    return Forest(np.isin(np.arange(len(order)), chosen), root, paths)

@@ -25,7 +25,7 @@ _BARRIERS, _TOLERANCE = (10.0, 2e-9), 2e-7
 # Ipopt is first given the rows that are this near to a limit, as a share of the limit.
 _NEAR = 0.1
 # From the optimum of a similar network, with its prices, Newton goes the whole way alone.
-_WARM_BARRIERS, _WARM_ITERATIONS = (1e-5, 1e-8), 30
+_WARM_BARRIERS, _WARM_ITERATIONS = (1e-7, 1e-8), 30
 _GOING_ON: ipopt.Options = {
     **{
         "mu_init": _BARRIERS[1],

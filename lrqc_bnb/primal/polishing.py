@@ -60,13 +60,14 @@ def polish(network: Network, point: OperatingPoint) -> Polished | None:
     """None unless the point is feasible to the tolerance. Its prices are kept."""
     with np.errstate(all="ignore"):
         point = point.unwound(network)
-    rough_value, violation = existence.assess(network, point)
+        constraints = Constraints(network, point.va)
+    rough_value, violation = existence.assess(network, point, constraints)
     if not (violation <= FEASIBILITY_TOLERANCE and math.isfinite(rough_value)):
         return None
     facts = {field.name: getattr(point, field.name) for field in fields(OperatingPoint)}
     count = 2 * len(network.buses)
     with np.errstate(all="ignore"):
-        polisher = _Polisher(network, point, violation)
+        polisher = _Polisher(network, constraints, vector(point), violation)
         try:
             ball, facts["free"] = polisher.prove()
             facts["value"], facts["proven_value"] = existence.cost(network.costs, ball[count:])
@@ -97,8 +98,9 @@ def _to_kink(costs: Costs, outputs: Floats) -> Floats:
 class _Polisher:
     """Works on z = [x, the rows' values], each of which is to keep a margin from its limits."""
 
-    def __init__(self, network: Network, point: OperatingPoint, violation: float) -> None:
-        x, constraints = vector(point), Constraints(network, point.va)
+    def __init__(
+        self, network: Network, constraints: Constraints, x: Floats, violation: float
+    ) -> None:
         self._network, self._constraints = network, constraints
         self.best = self.latest = violation, x
         self._lo = np.r_[constraints.x_lo, constraints.lo]

@@ -4,13 +4,19 @@ import heapq
 from collections.abc import Sequence
 
 from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Ints
+from lrqc_bnb.support.memo import remembered
 
 Clique = tuple[int, ...]
 
 
 def neighbours(network: Network) -> list[set[int]]:
-    around: list[set[int]] = [set() for _ in range(len(network.buses))]
-    for a, b in zip(network.pairs.first.tolist(), network.pairs.second.tolist(), strict=True):
+    return _neighbours(len(network.buses), network.pairs.first, network.pairs.second)
+
+
+def _neighbours(buses: int, first: Ints, second: Ints) -> list[set[int]]:
+    around: list[set[int]] = [set() for _ in range(buses)]
+    for a, b in zip(first.tolist(), second.tolist(), strict=True):
         around[a].add(b)
         around[b].add(a)
     return around
@@ -25,7 +31,15 @@ def stars(network: Network) -> list[Clique]:
 def maximal_cliques(network: Network, holding_all: Sequence[Clique] = ()) -> list[Clique]:
     """Eliminate buses by least fill-in, and keep the maximal cliques of three buses or more. Each
     set of buses in `holding_all` is within one of them."""
-    around = neighbours(network)
+    pairs = network.pairs
+    return list(_eliminated(len(network.buses), pairs.first, pairs.second, tuple(holding_all)))
+
+
+@remembered
+def _eliminated(
+    buses: int, first: Ints, second: Ints, holding_all: Sequence[Clique]
+) -> list[Clique]:
+    around = _neighbours(buses, first, second)
     for clique in holding_all:
         for bus in clique:
             around[bus] |= set(clique) - {bus}

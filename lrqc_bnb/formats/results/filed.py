@@ -32,6 +32,10 @@ class Filed:
             )
             if all(np.array_equal(*both) for both in same):
                 return cls(network, fusion, gens)
+        return cls.as_built(network)
+
+    @classmethod
+    def as_built(cls, network: Network) -> "Filed":
         return cls(network, Fusion(network.buses, network.branches), network.gens)
 
     def flows(self, point: OperatingPoint) -> Complexes:
