@@ -64,6 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument(
         "--causes", action="store_true", help="find limits to ease in each infeasible scenario"
     )
+    outputs.add_argument(
+        "--ease", metavar="KINDS", help="the same, among these kinds of limit, as for `solve`"
+    )
     outputs.add_argument("--restart", action="store_true", help="solve the finished rows again")
 
 
@@ -77,8 +80,8 @@ def run(args: argparse.Namespace) -> int:
         check_writable(args.report)
     for warning in network.warnings:
         note(warning)
-    passed = "outages table start keep_islands causes csv dispatches prices certificates restart"
-    options = {name: getattr(args, name) for name in passed.split()}
+    passed = "outages table start keep_islands causes ease csv dispatches prices certificates"
+    options = {name: getattr(args, name) for name in (*passed.split(), "restart")}
     with noting_warnings(), _progress(args.quiet) as show:
         try:
             study = solve_scenarios(network, settings, callback=show, **options)

@@ -9,7 +9,7 @@ import numpy as np
 from lrqc_bnb.bounding.factored.iterate import Packed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
-from lrqc_bnb.formats.matpower.equipment import find_rows
+from lrqc_bnb.formats.matpower.equipment import find_rows, lacks_impedance
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.solution import solution_columns
 from lrqc_bnb.formats.studies.scenario import Scenario
@@ -43,6 +43,7 @@ class StudyKit(Kit):
     settings: Settings
     keep_islands: bool
     causes: bool
+    ease: list[str] | None
     proves: bool
     has_arrays: bool
     known: tuple[str, ...]  # the warnings about the base case
@@ -97,6 +98,7 @@ def _solved(kit: StudyKit, question: Question) -> Answer:
         start=question.scenario.start,
         callback=observe,
         cause=kit.causes,
+        ease=kit.ease,
         _lesson=question.lesson,
     )
     notes = [IDLE] * is_idle + [
@@ -153,8 +155,11 @@ def _binding(result: Result) -> list[str]:
     """The limits of the grid itself. Most generators are at some limit in any dispatch."""
     if result.point is None:
         return []
-    found, branch = [], result.network.source.branch
-    for limit in binding_limits(Filed.of(result.network), result.point):
+    found, network, branch = [], result.network, result.network.source.branch
+    # Without couplers the network's own buses will do, which spares reading the case again.
+    is_fused = lacks_impedance(branch[:, Branch.BR_R], branch[:, Branch.BR_X]).any()
+    filed = Filed.of(network) if is_fused else Filed.as_built(network)
+    for limit in binding_limits(filed, result.point):
         if limit.place is None:
             found.append(limit.what.replace("|", "/"))
         elif limit.place[0] == "branch":
@@ -172,7 +177,6 @@ def _arrays(result: Result) -> dict[str, Floats]:
         solved = solution_columns(result.network, result.point)
         buses = find_rows(case.bus[:, Bus.BUS_I], solved["bus"]["id"])
         for name, table in tables.items():
-            arrays[name][buses if table == "bus" else solved["gen"]["row"] - 1] = solved[table][
-                name
-            ]
+            rows = buses if table == "bus" else solved["gen"]["row"] - 1
+            arrays[name][rows] = solved[table][name]
     return arrays

@@ -54,12 +54,12 @@ class Journal:
         else:
             self.rewrite(keys)
 
-    def add(self, key: str, cells: Iterable[Any], stored_key: str | None = None) -> None:
-        """A line that is stored under an empty key is never taken up again."""
+    def add(self, key: str, cells: Iterable[Any], is_final: bool) -> None:
+        """A line that is not final is stored without its key, and so never taken up again."""
         assert self._file is not None
         with output_errors(self.path):
             at = self._file.seek(0, os.SEEK_END)
-            last = key if stored_key is None else stored_key
+            last = key if is_final else ""
             self._file.write(csv_line([*cells, last], exact).encode("utf-8", "replace"))
             self._file.flush()
         self._lines[key] = at

@@ -5,7 +5,6 @@ import hashlib
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,7 +69,7 @@ class Outputs:
         # The table comes last, so that a scenario which it lists has all its files.
         for name, arrays in (("dispatches", DISPATCH), ("prices", PRICES), ("csv", {})):
             titles = [f"{a}_{number}" for a, table in arrays.items() for number in numbers[table]]
-            titles = ["scenario", *titles] if arrays else [*columns, "format_version"]
+            titles = [*(["scenario", *titles] if arrays else columns), "format_version"]
             if (path := files[name]) is not None:
                 self._journals[name] = Journal(path, titles, restart)
 
@@ -110,18 +109,15 @@ class Outputs:
                 row["certificate"] = f"{stem.name}.cert"
         for name, journal in list(self._journals.items()):
             if name == "csv":
-                cells = [*(row[column] for column in self._columns), FORMAT_VERSION]
+                cells = [row[column] for column in self._columns]
             elif found.arrays:
                 arrays = DISPATCH if name == "dispatches" else PRICES
                 numbers = (x for array in arrays for x in found.arrays[array].tolist())
                 cells = [row["scenario"], *(None if math.isnan(x) else x for x in numbers)]
             else:
                 continue
-            add = partial(
-                journal.add, keys.of(row), cells, "" if row["status"] == "error" else None
-            )
             with self._mishaps.writing(journal.path, _WITHOUT):
-                add()
+                journal.add(keys.of(row), [*cells, FORMAT_VERSION], row["status"] != "error")
                 continue
             self._journals.pop(name).close()
 

@@ -88,6 +88,8 @@ def _respond(kit: SecureKit, challenge: Challenge, network: Network, ties: Ties)
         return Response("met", within)
     elastic = replace(network, costs=_shortfall(network, ties, lo, hi))
     nearest = _descended(kit, elastic, start, quick=True)
+    if nearest is None and earlier is not None:
+        nearest = _descended(kit, elastic, earlier) or earlier
     if nearest is None:
         result, proof = solve_and_prove(
             network,

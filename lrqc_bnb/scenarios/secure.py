@@ -11,7 +11,7 @@ from typing import Any
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.studies.security import Contingencies, Secure
 from lrqc_bnb.gaps import SMALLEST_COST, SMALLEST_GAP, relative_gap
-from lrqc_bnb.model import root_box
+from lrqc_bnb.model import OperatingPoint, root_box
 from lrqc_bnb.model.security import Outage, Security
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.primal.polishing import Polished
@@ -98,7 +98,7 @@ class _Run:
         result = self._solve((), replace(settings, node_limit=_BASE_NODES, time_limit=limit))
         is_final = False  # whether that search had all the time and nodes there are
         while result.status != "infeasible":
-            start: Any = None
+            start: OperatingPoint | None = None
             if isinstance(point := result.point, Polished) and self._is_cheaper(point.ceiling, 0):
                 held = list(securer.held)
                 found = securer.secure(result.network, point)
@@ -133,12 +133,14 @@ class _Run:
         self,
         held: Sequence[int],
         settings: Settings,
-        start: Any = None,
+        start: OperatingPoint | None = None,
         until_cheaper: bool = False,
     ) -> Result:
         """A point that is much cheaper than the best secure one probably fails a further outage,
         so the search may end there."""
         network, has_ended = self._problem.network(held), False
+        # As a Result, a point that is not feasible is started from, and not repaired.
+        earlier = None if start is None else replace(self._results[0], network=network, point=start)
 
         def observe(event: Event) -> bool:
             nonlocal has_ended
@@ -154,7 +156,7 @@ class _Run:
             network,
             self._kit.within_time(settings),
             self._kit.proves,
-            start=start,
+            start=earlier,
             callback=observe,
             cause=False,
         )

@@ -109,6 +109,8 @@ class Securer:
             )
             for challenge, found in self._crew.run(challenges):
                 found = found or Response("interrupted" if self._kit.stop() else "memory_limit")
+                if found.point is None and challenge.earlier is not None:
+                    found = found._replace(point=challenge.earlier)  # it shows that it is meetable
                 self.latest[challenge.outage] = found
                 if found.status == "interrupted" and not self._kit.stop():
                     self._crew.interrupt()  # a solve in this process takes Ctrl-C for itself

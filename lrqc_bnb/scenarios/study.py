@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,11 +19,12 @@ from lrqc_bnb.formats.studies import sources
 from lrqc_bnb.formats.studies.scenario import Scenario
 from lrqc_bnb.formats.studies.starts import with_starts
 from lrqc_bnb.model import Network
+from lrqc_bnb.model.cause import checked_kinds
 from lrqc_bnb.recording.proof import is_certifiable
 from lrqc_bnb.scenarios import answers
 from lrqc_bnb.scenarios.answers import Answer, Question, Row, StudyKit
 from lrqc_bnb.scenarios.crew import Crew
-from lrqc_bnb.scenarios.outputs import COLUMNS, Keys, Outputs
+from lrqc_bnb.scenarios.outputs import COLUMNS, FORMAT_VERSION, Keys, Outputs
 from lrqc_bnb.settings import Settings, as_settings
 from lrqc_bnb.support.errors import InputError, wrong_type
 from lrqc_bnb.support.files import StrPath, check_distinct, check_path
@@ -68,6 +69,7 @@ def solve_scenarios(
     start: Any = None,
     keep_islands: bool = False,
     causes: bool = False,
+    ease: str | Iterable[str] | None = None,
     csv: StrPath | None = None,
     dispatches: StrPath | bool | None = None,
     prices: StrPath | bool | None = None,
@@ -81,6 +83,7 @@ def solve_scenarios(
     every row of one of these: a `table` in a file; `edits`, a list of dictionaries of the arguments
     of `edit`; or the arrays `scale_load`, `pd` and `qd`, which are (scenarios, buses of the file).
     `start` is a prediction for each: a file, an array, or a list of what `solve` takes.
+    With `causes` or `ease`, an infeasible row names limits to ease, as `solve` does.
 
     `csv` gets each row as it is found, and a second call goes on from there, unless to `restart`.
     `dispatches` and `prices` are further files, or True for arrays in each row. `certificates` is a
@@ -109,7 +112,8 @@ def solve_scenarios(
         case,
         replace(settings, jobs=1, scheduler=None),
         bool(keep_islands),
-        bool(causes),
+        bool(causes) or ease is not None,
+        None if ease is None else sorted(checked_kinds(ease)),
         proves=certificates is not None,
         has_arrays=bool(dispatches or prices),
         known=network.warnings,
@@ -189,7 +193,8 @@ def _keys(network: Network, kit: StudyKit, scenarios: Sequence[Scenario]) -> lis
     """A scenario may switch on what the fingerprint leaves out, so the tables count too."""
     case, settings = kit.case, kit.settings.as_dict()
     limits = repr([settings.pop(name) for name in ("time_limit", "node_limit")])
-    common = hashlib.sha256(json.dumps([network.fingerprint, settings, kit.keep_islands]).encode())
+    facts = FORMAT_VERSION, network.fingerprint, settings, kit.keep_islands, kit.ease
+    common = hashlib.sha256(json.dumps(facts).encode())
     for table in (case.bus, case.gen, case.branch, case.extras.get("gencost")):
         common.update(np.asarray(table).tobytes() if isinstance(table, np.ndarray) else b"")
 
