@@ -45,7 +45,8 @@ class Round(Move):
     def appeal(self, state: Situation) -> float:
         if self.toolkit.settings.obbt == "light":
             return math.inf
-        if self._bound.form != FACTORED and self.toolkit.recipe.factored and state.cutoff < math.inf:
+        can_factor = self.toolkit.recipe.factored and state.cutoff < math.inf
+        if self._bound.form != FACTORED and can_factor:
             return LAST_RESORT
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 

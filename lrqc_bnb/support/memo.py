@@ -6,7 +6,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _KEPT = 4
 
 
