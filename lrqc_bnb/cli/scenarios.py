@@ -12,7 +12,7 @@ from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note, 
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.security import KEEP_ISLANDS, OUTAGES
 from lrqc_bnb.formats.listing import listed
-from lrqc_bnb.report.study import worst_first, write_study
+from lrqc_bnb.report.study import measure, named, value, worst_first, write_study
 from lrqc_bnb.scenarios.answers import IDLE, Row
 from lrqc_bnb.scenarios.outputs import SETTLED
 from lrqc_bnb.scenarios.study import Study, solve_scenarios
@@ -109,25 +109,25 @@ def _summary(study: Study) -> dict[str, str]:
     lines = {
         "case": case_text(study.network),
         "scenarios": f"{len(rows)} of {study.scenarios}" + f": {counts}" * bool(rows),
-        "base case": cost_text(study.base["upper_bound"]),
+        "base case": cost_text(value(study.base)),
     }
     if study.base["upper_bound"] is None:
         lines["base case"] = study.base["status"]
     groups = {
-        "infeasible": [row["scenario"] for row in rows if row["status"] == "infeasible"],
-        "still open": [row["scenario"] for row in rows if row["status"] not in (*SETTLED, "error")],
+        "infeasible": [named(row) for row in rows if row["status"] == "infeasible"],
+        "still open": [named(row) for row in rows if row["status"] not in (*SETTLED, "error")],
         "load is lost": [
-            f"{row['scenario']} ({row['lost_mw']:.6g} MW)"
+            f"{named(row)}: {row['lost_mw']:.6g} MW"
             for row in worst_first([row for row in rows if row["lost_mw"]])
         ],
-        "dearest": [
-            f"{row['scenario']} ({cost_text(row['upper_bound'], 7)})"
+        "dearest" if measure(study.base) == "Cost" else "least loadable": [
+            f"{named(row)}: {cost_text(value(row), 7)}"
             for row in sorted(
                 (row for row in rows if row["upper_bound"] is not None),
                 key=lambda row: -row["upper_bound"],
             )[:3]
         ],
-        "no change": [row["scenario"] for row in rows if IDLE in row["note"]],
+        "no change": [named(row) for row in rows if IDLE in row["note"]],
     }
     lines |= {label: listed(names) for label, names in groups.items() if names}
     resumed = f", after {study.resumed} rows of an earlier run" * bool(study.resumed)

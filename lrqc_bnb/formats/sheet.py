@@ -17,7 +17,8 @@ from lrqc_bnb.support.files import StrPath
 
 NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)(e[+-]?\d++)?", re.ASCII | re.IGNORECASE)
 UNIT = re.compile(r"[(\[].*", re.DOTALL)  # the end of a title
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's error, such as #DIV/0!
+# Also a Markdown fence, but not a spreadsheet's error such as #DIV/0!
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)|```")
 NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _WHOLE = re.compile(r"(\d{1,16})([.,]0{0,2})?", re.ASCII)

@@ -1,6 +1,5 @@
 """The HTML page of a study (docs/studies.md), from the rows of its table."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,12 +21,14 @@ def write_study(
         "table_row" in rows[0]
         or len({row["load_mw"] for row in rows if not row["lost_mw"]} - {None}) > 1
     )
-    worst = doc.paragraph("First those without a dispatch, then by the load lost, then by cost.")
+    what = measure(base)
+    order = f"First those without a dispatch, then by the load lost, then by {what.lower()}."
+    worst = doc.paragraph(order)
     sections = [
         doc.section("Verdict", *_verdict(rows, base), wide=True),
         doc.section("Worst scenarios", worst, _worst(rows, base), wide=True),
         doc.section(
-            "Cost over time" if is_series else "Cost of each scenario",
+            f"{what} over time" if is_series else f"{what} of each scenario",
             doc.plot("costs", _costs(rows, base, is_series)),
         ),
         doc.section("Limits that bind most often", *_binding(rows)),
@@ -43,8 +44,17 @@ def worst_first(rows: Sequence[Row]) -> list[Row]:
     return sorted(rows, key=badness, reverse=True)
 
 
-def _money(value: float | None) -> str:
-    return "" if value is None else f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+def measure(row: Row) -> str:
+    return "Loadability" if "loadability_lower" in row else "Cost"
+
+
+def value(row: Row) -> float | None:
+    """Of its `measure`."""
+    return row.get("loadability_lower", row["upper_bound"])
+
+
+def _figure(x: float | None) -> str:
+    return "" if x is None else f"{x:,.2f}" if abs(x) >= 100 else f"{x:.6g}"
 
 
 def _verdict(rows: Sequence[Row], base: Row) -> list[str]:
@@ -53,37 +63,38 @@ def _verdict(rows: Sequence[Row], base: Row) -> list[str]:
     text = f"Of {len(rows):,} scenarios, {counts['optimal']:,} are proved optimal"
     text += f" and {counts['infeasible']:,} infeasible." if counts["infeasible"] else "."
     text += f" {unsettled:,} are not settled." if unsettled else ""
-    costs = [row["upper_bound"] for row in rows if row["upper_bound"] is not None]
+    costs = [cost for cost in map(value, rows) if cost is not None]
     lost = [row["lost_mw"] for row in rows if row["lost_mw"]]
-    facts = {"Base case": _money(base["upper_bound"]) or base["status"]}
+    facts = {"Base case": _figure(value(base)) or base["status"]}
     if costs:
-        facts |= {"Cheapest": _money(min(costs)), "Dearest": _money(max(costs))}
+        facts |= {"Least": _figure(min(costs)), "Greatest": _figure(max(costs))}
         facts["Largest gap"] = gap_text(
             max((r["gap"] for r in rows if r["gap"] is not None), default=None)
         )
     if lost:
-        facts |= {"Lose load": f"{len(lost):,}", "Most lost": f"{max(lost):,.2f} MW"}
+        facts |= {"Scenarios that lose load": f"{len(lost):,}", "Most lost": f"{max(lost):,.2f} MW"}
     style = "open" if unsettled else "infeasible" if counts["infeasible"] else "proven"
     return [doc.paragraph(text, style), doc.facts(facts.items())]
 
 
-def _name(row: Row) -> str:
+def named(row: Row) -> str:
     if row.get("from_bus") is not None:
         return f"{row['scenario']} ({row['from_bus']}-{row['to_bus']})"
     return row["scenario"] + (f" (bus {row['bus']})" if row.get("bus") is not None else "")
 
 
 def _worst(rows: Sequence[Row], base: Row) -> str:
-    shown, usual = worst_first(rows)[:_MOST_ROWS], base["upper_bound"]
-    table = [["Scenario", "Status", "Cost", "Above the base case", "Gap", "Lost MW", "Dark buses"]]
+    shown, usual = worst_first(rows)[:_MOST_ROWS], value(base)
+    head = ["Scenario", "Status", measure(base), "Above the base case", "Gap", "Lost MW"]
+    table = [[*head, "Dark buses"]]
     for row in shown:
-        cost, buses = row["upper_bound"], row["lost_buses"].split()
+        cost, buses = value(row), row["lost_buses"].split()
         remark = row.get("cause") or (row["note"] if row["status"] == "error" else "")
         table.append(
             [
-                _name(row),
+                named(row),
                 row["status"] + f": {remark[:300]}" * bool(remark),
-                _money(cost),
+                _figure(cost),
                 f"{100 * (cost - usual) / abs(usual):+.2f} %" if usual and cost is not None else "",
                 "" if row["gap"] is None else gap_text(row["gap"]),
                 f"{row['lost_mw']:,.2f}" if row["lost_mw"] else "",
@@ -97,8 +108,8 @@ def _worst(rows: Sequence[Row], base: Row) -> str:
 def _costs(rows: Sequence[Row], base: Row, is_series: bool) -> doc.Figure:
     """With outages and a table, the outages of each row of the table stand above one another."""
     steps = list(dict.fromkeys(row.get("table_row", row["scenario"]) for row in rows))
-    place, costs = {name: k for k, name in enumerate(steps)}, [row["upper_bound"] for row in rows]
-    top = max((cost for cost in (*costs, base["upper_bound"]) if cost is not None), default=0)
+    place, costs = {name: k for k, name in enumerate(steps)}, [value(row) for row in rows]
+    top = max((cost for cost in (*costs, value(base)) if cost is not None), default=0)
     is_joined = is_series and len(steps) == len(rows)
 
     def trace(name: str, colour: str, symbol: str, chosen: list[Row], **more: Any) -> doc.Trace:
@@ -106,9 +117,10 @@ def _costs(rows: Sequence[Row], base: Row, is_series: bool) -> doc.Figure:
             "name": name,
             "mode": "markers",
             "x": [place[row.get("table_row", row["scenario"])] for row in chosen],
-            "y": [row["upper_bound"] for row in chosen],
+            "y": [value(row) for row in chosen],
             "text": [
-                doc.escape(f"{_name(r)}: {_money(r['upper_bound']) or r['status']}") for r in chosen
+                doc.escape(f"{named(r)}: {_figure(r['upper_bound']) or r['status']}")
+                for r in chosen
             ],
             "hoverinfo": "text",
             "marker": {"color": colour, "symbol": symbol, "size": 5 if symbol == "circle" else 8},
@@ -117,21 +129,23 @@ def _costs(rows: Sequence[Row], base: Row, is_series: bool) -> doc.Figure:
         }
 
     mode = "markers" if not is_joined else "lines" if len(rows) > _MOST_CURVES else "lines+markers"
-    without = [row for row in rows if row["upper_bound"] is None]
-    losing = [row for row in rows if row["lost_mw"] and row["upper_bound"] is not None]
+    without = [row for row in rows if value(row) is None]
+    losing = [row for row in rows if row["lost_mw"] and value(row) is not None]
     low = min((cost for cost in costs if cost is not None), default=top)
     above = top + 0.08 * (top - low or 1)
     traces = [
-        trace("Cost", doc.BLUE, "circle", list(rows), mode=mode),
+        trace(measure(base), doc.BLUE, "circle", list(rows), mode=mode),
         trace("Load is lost", doc.ORANGE, "triangle-down", losing),
         trace("No dispatch", doc.RED, "x", without, y=[above] * len(without)),
     ]
-    if base["upper_bound"] is not None and math.isfinite(base["upper_bound"]):
-        level = {"x": [0, len(steps) - 1], "y": [base["upper_bound"]] * 2, "hoverinfo": "skip"}
+    if value(base) is not None:
+        level = {"x": [0, len(steps) - 1], "y": [value(base)] * 2, "hoverinfo": "skip"}
         line = {"color": doc.GREY, "dash": "dash", "width": 1.5}
         traces.append({"name": "Base case", "mode": "lines", "line": line, **level})
     x = doc.labelled_axis("", [doc.escape(name[:24]) for name in steps])
-    return doc.figure([each for each in traces if each["x"]], x, {"title": "Cost"}, height=380)
+    return doc.figure(
+        [each for each in traces if each["x"]], x, {"title": measure(base)}, height=380
+    )
 
 
 def _binding(rows: Sequence[Row]) -> list[str]:

@@ -136,7 +136,7 @@ def test_the_command_line_and_its_page(tmp_path, monkeypatch, capsys):
     flags = "--table t.csv --csv rows.csv --report page.html --ease pd --jobs 1"
     assert main(["scenarios", SMALL, *flags.split()]) == 2
     shown = capsys.readouterr()
-    assert "t.csv, line 3: there is no branch row 99" in shown.err and "cut (14.9 MW)" in shown.out
+    assert "t.csv, line 3: there is no branch row 99" in shown.err and "cut: 14.9 MW" in shown.out
     formula, typo, idle, cut, hostile = rows_of("rows.csv")
     assert (formula["scenario"], formula["status"]) == ("'=1+1", "infeasible")
     assert "load" in formula["cause"] and typo["status"] == "error"
@@ -149,6 +149,17 @@ def test_the_command_line_and_its_page(tmp_path, monkeypatch, capsys):
     assert worst == ["=1+1", "typo", "cut", HOSTILE, "idle"] and "img" not in page.tags
     seen = browse(tmp_path / "page.html")
     assert seen["markers"]["costs"] and not (seen["console"] or seen["images"] or seen["requests"])
+
+
+def test_loadability_is_shown_as_a_factor(tmp_path, monkeypatch, capsys):
+    """Doubling the load halves the greatest factor on it."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text("hour,factor\n1,1\n2,2\n")
+    flags = "--objective loadability --table t.csv --csv rows.csv --report page.html --jobs 1"
+    assert main(["scenarios", SMALL, *flags.split()]) == 0
+    usual, doubled = (float(row["loadability_lower"]) for row in rows_of("rows.csv"))
+    assert usual == pytest.approx(2 * doubled, rel=1e-4) and "2: 0.5" in capsys.readouterr().out
+    assert Page(tmp_path / "page.html").trace("costs", "Loadability")["y"] == [usual, doubled]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """MATPOWER's change tables, with the meaning that its `apply_changes` gives them."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.polynomial import Polynomial
 from lrqc_bnb.formats.editing.entries import Draft
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matlab.interpreter import File, Machine
+from lrqc_bnb.formats.matlab.library.matpower import INDEX_FUNCTIONS
 from lrqc_bnb.formats.matlab.parser import parse
 from lrqc_bnb.formats.matlab.values import ScriptError
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
@@ -47,6 +49,11 @@ _COLUMNS = {
 _BUS_COLUMNS = {"bus": [0], "load": [0], "gen": [0], "gencost": [0], "branch": [0, 1]}
 _OWNERS = {"load": "bus", "gencost": "gen"}
 _ZONES = "no area of this table is in the case, but each is a ZONE of it, so they are read as zones"
+_CONSTANTS = {name: str(x) for each in INDEX_FUNCTIONS.values() for name, x in each.items()}
+_ONE_MATRIX = re.compile(
+    r"\s*+(function[ \t][^\n,;]*+\s*+)?define_constants[;\s]++\w++\s*+=\s*+"
+    r"\[[-+\w.,;\s]*+\][;\s]*+(end\s*+)?"
+)
 
 Tables = dict[str, Floats]
 
@@ -72,10 +79,18 @@ def read_change_table(text: str, label: str, case: Case) -> tuple[list[Scenario]
     return found, [f"{label}: {_ZONES}"] * are_zones
 
 
+def _with_numbers(text: str) -> str:
+    """A year of hours has too many tokens, unless it is a matrix of plain numbers. Where the file
+    holds nothing else, its constants can have no other meaning."""
+    if not _ONE_MATRIX.fullmatch(re.sub(r"%.*", "", text)):
+        return text
+    return re.sub(r"(?<=[\s,;\[-])[A-Z]\w+(?=[\s,;\]])", lambda x: _CONSTANTS.get(x[0], x[0]), text)
+
+
 def _matrix(text: str, label: str) -> tuple[Floats, Ints]:
     """What the function returns or the script calls chgtab, and the line of each row."""
     try:
-        file, machine = File(label, parse(text)), Machine()
+        file, machine = File(label, parse(_with_numbers(text))), Machine()
         machine.budget.admit(file.program.rows, file.program.tokens)
         variables = machine.run(file, file.program.main, [])
     except ScriptError as error:

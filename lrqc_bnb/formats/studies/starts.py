@@ -11,11 +11,10 @@ import numpy as np
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.sheet import NOT_GIVEN, Row
 from lrqc_bnb.formats.studies.scenario import Scenario
-from lrqc_bnb.formats.studies.titles import read_sheet
+from lrqc_bnb.formats.studies.titles import name_of, read_sheet
 from lrqc_bnb.support.errors import InputError, wrong_type
 from lrqc_bnb.support.files import StrPath
 from lrqc_bnb.support.spreadsheets import restored
-from lrqc_bnb.support.text import printable
 
 _WIDE = re.compile(r"(pg|vg|vm)_(\d{1,15})")
 _KEYS = ("row", "gen", "generator")
@@ -67,7 +66,7 @@ def _read(path: StrPath) -> dict[str, Any] | list[Any]:
     is_named, is_long = "scenario" in sheet.columns, "pg" in sheet.columns
     at = sheet.columns.index("scenario") if is_named else 0
     for (line, cells), row in zip(sheet.lines(), sheet.rows(NOT_GIVEN), strict=True):
-        name = printable(restored(cells[at])) if is_named else str(line)
+        name = name_of(restored(cells[at])) if is_named else str(line)
         if name in found and not is_long:
             raise row.error(f"'{name[:40]}' has a prediction already")
         if isinstance(start := found.setdefault(name, {}), InputError):

@@ -1,6 +1,7 @@
 """Scenarios from a CSV file: a long one with a row for each change, or a wide one."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -12,11 +13,10 @@ from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType
 from lrqc_bnb.formats.sheet import Sheet, whole_of
 from lrqc_bnb.formats.studies.scenario import KINDS, Entry, Scenario, Values
-from lrqc_bnb.formats.studies.titles import read_sheet
+from lrqc_bnb.formats.studies.titles import name_of, read_sheet
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import StrPath
-from lrqc_bnb.support.text import printable
 
 _LONG = ("scenario", "kind", "id", "value")
 _LAYOUT = "scenario, kind, id and value; or a name and then factor, or one for each bus"
@@ -24,7 +24,9 @@ _FACTOR = "scale_load|load_factor|load_scale|factor|scale|multiplier"
 _WHOLE_CASE = re.compile(rf"(?P<factor>{_FACTOR})|(total_|system_)?(load|demand)(_mw)?")
 _OF_ELEMENT = re.compile(rf"(?:({_FACTOR}|{'|'.join(KINDS)})_)?(?:bus_)?(\d{{1,15}})(_0)?")
 _NAMES = re.compile(r"scenario|name|label|sample|index|(date_?)?time(_?stamp)?|date|day|hour|step")
-_NOTES = re.compile(r"notes?|comments?|description|")
+_NOTES = re.compile(r"notes?|comments?|remarks?|description|")
+_SUMS = re.compile(r"(grand )?total|sum|average|mean", re.IGNORECASE)
+_LOADS = ("scale_load", "load", "pd", "qd", "total", "")
 # A factor is hardly above this, and loads in MW hardly differ from the case's own by more.
 _PLAUSIBLE = 5.0
 
@@ -54,10 +56,14 @@ def _is_header(columns: list[str]) -> bool:
 def _long(sheet: Sheet, places: Places, case: Case) -> list[Scenario]:
     entries: dict[str, dict[tuple[str, Any], Entry]] = defaultdict(dict)
     faults, at = dict[str, str](), [sheet.columns.index(name) for name in _LONG]
+    spellings: dict[str, str] = {}
     for line, cells in sheet.lines(may_be_short=True):
         name, kind, element, value = (cells[k] for k in at)
-        if not (name := printable(name)):
+        if not (name := name_of(name)):
             raise sheet.error("this row names no scenario", line)
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := spellings.setdefault(key, name)) != name:
+            raise sheet.error(f"is '{name[:40]}' the scenario '{first[:40]}'? Spell it alike", line)
         own, kind = entries[name], re.sub(r"[\s-]", "_", kind.lower())
         try:
             if kind or element or value:  # else it is the case as it stands
@@ -93,7 +99,7 @@ def _entry(sheet: Sheet, places: Places, case: Case, kind: str, element: str, ce
 
 
 def _value(sheet: Sheet, cell: str, what: str, kind: str) -> float:
-    if cell.lower() in ("inf", "+inf", "-inf"):  # it removes a limit
+    if cell.lower() in ("inf", "+inf", "-inf") and kind not in _LOADS:  # it removes a limit
         return float(cell)
     return sheet.number(cell, what, is_factor=kind in ("scale_load", "vmin", "vmax"))
 
@@ -103,9 +109,13 @@ def _wide(sheet: Sheet, places: Places, case: Case) -> tuple[list[Scenario], lis
     naming, targets = _meanings(sheet, places)
     names, faults, table = dict[str, int](), dict[str, str](), list[Floats]()
     for line, cells in sheet.lines(may_be_short=True):
-        name = printable(" ".join(cells[k] for k in naming).strip()) or str(len(names) + 1)
+        name = name_of(" ".join(cells[k] for k in naming).strip()) or str(len(names) + 1)
         if (first := names.setdefault(name, line)) != line:
             raise sheet.error(f"'{name[:40]}' is the name of line {first} too", line)
+        if table and _SUMS.fullmatch(name):
+            raise sheet.error(
+                f"'{name}' looks like a summary of the rows; remove or rename it", line
+            )
         table.append(values := np.full(len(targets), np.nan))
         try:
             values[:] = [
