@@ -3,10 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from lrqc_bnb.model.sides import Quantity
-from lrqc_bnb.support.arrays import Bools, Floats
+from lrqc_bnb.support.arrays import Bools, Floats, of_others
 
 if TYPE_CHECKING:
     from lrqc_bnb.model.network import Network
@@ -83,13 +82,11 @@ def output_limits(network: "Network") -> tuple[Floats, Floats]:
     met = (price - costs.linear) / np.where(costs.quadratic > 0, 2 * costs.quadratic, np.inf)
     idle, rest = abs(np.clip(0, lo, hi)), abs(np.clip(met, lo, hi))
     own = (np.tile(np.bincount(ends.bus, carried, count), 2) + drawn)[place]
-    at = sparse.eye_array(2 * count, format="csr")[place]
-    others = at @ at.T - sparse.eye_array(len(place))
 
     def narrowed(limit: Floats, opposite: Floats) -> Floats:
         absorbed = np.maximum(opposite, 0)
-        traded = np.where(free, rest + others @ np.where(free, rest, absorbed), np.inf)
-        most = (own + np.minimum(idle + others @ absorbed, traded)) * _ROOM
+        traded = np.where(free, rest + of_others(place, np.where(free, rest, absorbed)), np.inf)
+        most = (own + np.minimum(idle + of_others(place, absorbed), traded)) * _ROOM
         return np.where(limit > FAR * most, most, limit)
 
     for _ in range(2):  # the second pass gains from the limits that the first narrowed

@@ -9,6 +9,19 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def of_others(group: Ints, values: Floats) -> Floats:
+    """For each value, the sum of the others in its group. Nothing is subtracted, so an infinite or
+    a huge value does not spoil its own sum."""
+    order = np.argsort(group, kind="stable")
+    sizes, sums = np.bincount(group), np.zeros(len(values))
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes[sizes > 1]):
+        members = order[starts[sizes == size, None] + np.arange(size)]
+        sums[members[:, 1:]] += np.cumsum(values[members[:, :-1]], axis=1)
+        sums[members[:, -2::-1]] += np.cumsum(values[members[:, :0:-1]], axis=1)
+    return sums
+
+
 def summed(index: Ints, values: Floats, count: int = 0) -> Floats:
     """The sum of the values at each index. Unlike np.bincount, floats even if there are none."""
     return np.bincount(index, values, count).astype(np.float64, copy=False)
