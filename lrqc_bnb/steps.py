@@ -56,6 +56,7 @@ class Bounded:
     value: float
     z: Floats
     squares: Floats | None = None  # in factored form: the weights of w and `current`
+    drops: int | None = None  # 1 if z is for the rows of certificate/drops.py; it is then no anchor
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,35 +13,28 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from lrqc_bnb.node.processing import Progress
-from lrqc_bnb.node.waves import Deduced
 
 from lrqc_bnb import Box, Network, Node, Search, Settings, read_case
+from lrqc_bnb.node.state import Deduced, Progress
 from lrqc_bnb.strategies import SELECTORS
 
 _TIMED_NODES = 2000
 
 
-class _NoWork:
+def _no_work(toolkit: Any, workers: Any, node: Node, *_: Any) -> Iterator[Progress]:
     """Gives a node arrays of its own, as real processing does, and a box that can be split."""
-
-    def __init__(self, toolkit: Any, workers: Any, node: Node, incumbent: Any) -> None:
-        self._node = node
-
-    def stages(self, *_: Any) -> Iterator[Progress]:
-        node, gain = self._node, random.random()
-        size = len(node.box.lo)
-        bound = max(node.bound, 0.0) + gain
-        node = replace(
-            node,
-            box=Box(np.zeros(size), np.ones(size), node.box.buses),
-            bound=bound,
-            estimate=bound + random.random(),
-            gain=gain,
-            relaxed=np.full(size, 0.5),
-            violations=np.ones(size),
-        )
-        yield Progress(node, "bound", 0.0, Deduced(), None)
+    gain, size = random.random(), len(node.box.lo)
+    bound = max(node.bound, 0.0) + gain
+    node = replace(
+        node,
+        box=Box(np.zeros(size), np.ones(size), node.box.buses),
+        bound=bound,
+        estimate=bound + random.random(),
+        gain=gain,
+        relaxed=np.full(size, 0.5),
+        violations=np.ones(size),
+    )
+    yield Progress(node, "bound", 0.0, Deduced(), None)
 
 
 def _grow(search: Search, open_nodes: int) -> None:
@@ -78,7 +71,7 @@ def main() -> None:
     args = parser.parse_args()
     network = read_case(args.case)
     random.seed(0)
-    with patch("lrqc_bnb.search.dispatch.NodeWork", _NoWork):
+    with patch("lrqc_bnb.search.dispatch.climb", _no_work):
         for name, milliseconds in milliseconds_a_node(network, args.open):
             print(f"{name}: {milliseconds:.3f} ms a node")
         for relaxation in ({"relaxation": "soc", "psd": False}, {"segments": 50}):

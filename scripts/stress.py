@@ -53,6 +53,7 @@ DRAWS = [
     *[networks.random_network_with_point, networks.extended_network_with_point] * 3,
     networks.network_with_lone_bus,
     networks.network_with_no_least_voltage,
+    *[networks.stiff_network] * 2,
 ]
 STARTS = 12
 # Altered certificates prove nearly the optimum, so that a little more would be false.
@@ -62,6 +63,7 @@ ORIGINALS: list[tuple[Callable[[], Network], Settings]] = [
     (lambda: networks.random_network(7), Settings(obbt="light", psd=False, node_limit=9)),
     (lambda: networks.extended_network_with_point(2)[0], Settings(obbt="light", node_limit=9)),
     (lambda: read_case("pglib_opf_case3_lmbd__api"), Settings(psd_form="factored", node_limit=1)),
+    (lambda: networks.stiff_network(1)[0], Settings(node_limit=1)),
 ]
 
 

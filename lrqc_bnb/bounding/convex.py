@@ -7,8 +7,6 @@ import numpy as np
 from lrqc_bnb.bounding.loop import Attempt, Source
 from lrqc_bnb.conic.interior import InteriorPoint, Stop
 from lrqc_bnb.conic.program import ConicProgram
-from lrqc_bnb.relaxations.drops import InDrops
-from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Ints
 
 _TOLERANCE, _ROUGH_TOLERANCE, _ITERATIONS = 1e-8, 1e-5, 120
@@ -17,8 +15,6 @@ _BUSES_PER_UNIT_COST = 10
 # A factor on the cost, and whether to take care. A smaller cost has smaller multipliers, which
 # Clarabel's regularisation distorts less; that matters in very narrow boxes.
 _ATTEMPTS = ((1.0, False), (0.03, False), (1.0, True))
-# On a stiff network, losses are a millionth of the cost, and their prices must still stand out.
-_STIFF_COST, _STIFF_TOLERANCE, _STIFF_ITERATIONS = 300.0, 1e-10, 80
 
 Part = tuple[Ints, Ints]
 """Rows, and the columns that they use."""
@@ -51,16 +47,6 @@ def for_node(
     units = [(unit / shrink, careful) for shrink, careful in _ATTEMPTS[: 1 if rough else None]]
     tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
     return interior(program, units, tolerance, _ITERATIONS, stop, part)
-
-
-def in_drops(relaxation: Relaxation, program: ConicProgram, size: float, stop: Stop) -> Source:
-    """One attempt, on the cone relaxation alone, for a network so stiff that Clarabel breaks down
-    on its plain rows. The cost is about `size`."""
-    drops, unit = InDrops(relaxation.network, relaxation.variables, program), size / _STIFF_COST
-    solver = InteriorPoint(drops.program, _STIFF_TOLERANCE, stop, iterations=_STIFF_ITERATIONS)
-    found = solver.minimise(drops.program.cost / unit)
-    x = None if found.x is None else drops.point(found.x)
-    yield Attempt(x, drops.multipliers(found.z * unit), False)
 
 
 def outer(program: ConicProgram, unit: float, tolerance: float, stop: Stop) -> Source:

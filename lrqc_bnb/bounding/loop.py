@@ -14,6 +14,9 @@ from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.support.arrays import Floats
 
+# A bound above every cost in its box, by this share of the size, shows that there is no point.
+CLEAR = 1e-6
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -87,4 +90,6 @@ def _prove(program: ConicProgram, attempt: Attempt, goal: Goal, forms: Forms | N
     trifle = max(goal.tolerated(value) / 50, 1e-8 * goal.size)
     form = form_bound(program, forms, program.cost, attempt.z, factor.squares, trifle)
     proven = form.value + program.constant
+    if form.value > 2 * (abs(program.cost) @ program.reach) + CLEAR * goal.size:
+        proven = math.inf  # no point of the box costs so much
     return Relaxed(proven, form.z, x, factor, form.squares, abs(value - proven), form.shift)

@@ -99,6 +99,10 @@ def join(parts: Sequence[Ball]) -> Ball:
     return Ball(np.concatenate([p.mid for p in parts]), np.concatenate([p.rad for p in parts]))
 
 
+def where(condition: Any, yes: Ball, no: Ball) -> Ball:
+    return Ball(np.where(condition, yes.mid, no.mid), np.where(condition, yes.rad, no.rad))
+
+
 def dot(left: Floats, right: Floats) -> Ball:
     """left @ right. In any order, a sum of n products is off by at most n U of its terms."""
     return _rounded(left @ right, left.shape[-1] * U * (abs(left) @ abs(right)))

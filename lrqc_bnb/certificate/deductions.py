@@ -9,6 +9,7 @@ from scipy import sparse
 
 from lrqc_bnb.certificate.balls import Ball, cos_sin
 from lrqc_bnb.certificate.box_rows import BOX_ROWS, Region
+from lrqc_bnb.certificate.drops import Drops
 from lrqc_bnb.certificate.duality import Rows, System, least
 from lrqc_bnb.certificate.fields import floats, indices, number, require
 from lrqc_bnb.certificate.fixed_rows import FIXED_ROWS, clique
@@ -55,7 +56,8 @@ class Deductions:
 
     def bound(self, system: System, record: Record) -> tuple[float, Anchor]:
         """As a @ x + b >= 0, the cost is at least (cost - a) @ x - b. With a cost of 0, a positive
-        bound shows that there is no point at all. A part of cost - a may be bounded as a form."""
+        bound shows that there is no point at all, and so does a bound above any cost in the box.
+        A part of cost - a may be bounded as a form."""
         v, z = self._v, system.multipliers(floats(record, "z", system.offset.mid.shape)[None])
         (a, b), squares = system.combine(z), None
         rest = v.cost - a
@@ -66,8 +68,18 @@ class Deductions:
             rest, b = rest - form, b + self._forms.least(form, system.hi, nowhere)[1]
         elif (least(-a, system.lo, system.hi) - b).lo[0] > 0:
             return math.inf, Anchor(system, z, None)
-        value = least(rest, system.lo, system.hi) - b + v.network.costs.constant
-        return float(value.lo[0]), Anchor(system, z, squares)
+        value = least(rest, system.lo, system.hi) - b
+        if (value + least(-v.cost, system.lo, system.hi)).lo[0] > 0:
+            return math.inf, Anchor(system, z, squares)
+        return float((value + v.network.costs.constant).lo[0]), Anchor(system, z, squares)
+
+    @cached_property
+    def _drops(self) -> Drops:
+        return Drops(self._v.network, self._v.square_unit, self._v.piece_unit)
+
+    def bound_in_drops(self, box: Box, record: Record) -> float:
+        system = self._drops.system(box)
+        return self._drops.bound(system, floats(record, "z", system.offset.mid.shape))
 
     def sweep(self, system: System, anchor: Anchor | None, box: Box, record: Record) -> Box:
         """The box with a sweep's bounds, which hold where the cost is at most its cutoff."""

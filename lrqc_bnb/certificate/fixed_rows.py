@@ -20,6 +20,13 @@ def _flow(v: Layout, which: Ints) -> tuple[list[Term], list[Term]]:
     w, sign = v["w"][ends.bus[which]], ends.sign[which]
     wr, wi = v["wr"][ends.pair[which]], v["wi"][ends.pair[which]]
     own_g, own_b, g, b = (each[which] for each in (*ends.own, *ends.mutual))
+    if v.in_drops:  # wr is w - drop at a pair's first bus, and w + drop - loss at its second
+        drop, loss = v["drop"][ends.pair[which]], v["loss"][ends.pair[which]]
+        (net_g, net_b), second = (each[which] for each in ends.net), (sign < 0).astype(float)
+        return (
+            [(w, net_g), (drop, g * -sign), (loss, g * -second), (wi, b * sign)],
+            [(w, -net_b), (drop, b * sign), (loss, b * second), (wi, g * sign)],
+        )
     return [(w, own_g), (wr, g), (wi, b * sign)], [(w, -own_b), (wr, -b), (wi, g * sign)]
 
 

@@ -3,7 +3,8 @@
 w = vm^2; wr + j wi = W = V[first] conj(V[second]); theta and skew as in a Box; va as in Cycles;
 output = [pg, qg]; square = (output / unit)^2; piece = (the highest cost line) / unit; curve =
 (a cost curve) / unit; current = |I|^2 for the current that a bus injects; fill is W for two buses
-that are no pair. Only `weight`, see `hull`, depends on the box as well.
+that are no pair. Only `weight`, see `hull`, depends on the box as well. See drops.py for `drop` and
+`loss`.
 
 The file chooses the order, the units, the segments and the cliques. Any choice is sound.
 """
@@ -24,7 +25,8 @@ _MOST_CLIQUE_ROWS = 5_000_000
 
 
 class Layout:
-    def __init__(self, network: Network, hints: Record) -> None:
+    def __init__(self, network: Network, hints: Record, *, in_drops: bool = False) -> None:
+        self.in_drops = in_drops
         self.network, self.ends, self.cycles = network, Ends(network), Cycles(network)
         costs, buses, pairs = network.costs, len(network.buses), len(network.pairs)
         require(costs.quadratic >= 0, "the cost is not convex")
@@ -59,6 +61,7 @@ class Layout:
             "curve": len(costs.curves),
             "current": buses if "current" in hints["variables"] else 0,
             "weight": pairs * 4 * (self.segments + 2) if self.segments else 0,
+            **dict.fromkeys(("drop", "loss"), pairs if in_drops else 0),
         }
         self._named, self.count = dict[str, Ints](), 0
         for name in dict.fromkeys([*hints["variables"], *sizes]):

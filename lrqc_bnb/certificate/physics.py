@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.certificate.balls import TURN, Ball, Matrix, U, cos_sin
+from lrqc_bnb.certificate.balls import TURN, Ball, Matrix, U, cos_sin, where
 from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.model import Box, Network, Quantity, reach, root_box
-from lrqc_bnb.support.arrays import Bools, Floats, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints, of_others
 
 Complex = tuple[Ball, Ball]
 Discs = tuple[Ints, Complex, Ball]  # branch ends, with a centre and a radius each
@@ -44,6 +44,13 @@ class Ends:
         if lines.end_g.any() or lines.end_b.any():
             self.own = self.own[0] + lines.end_g.T.ravel(), self.own[1] + lines.end_b.T.ravel()
         self.mutual = times((-g / tap, -b / tap), cos_sin(np.r_[lines.shift, -lines.shift]))
+        # own + mutual. Without a tap or a shift, the series admittance cancels exactly.
+        is_plain = np.tile((lines.tap == 1) & (lines.shift == 0), 2)
+        shunts = Ball(lines.end_g.T.ravel()), Ball(np.tile(lines.b, 2)) / 2 + lines.end_b.T.ravel()
+        self.net = tuple(
+            where(is_plain, shunt, own + mutual)
+            for shunt, own, mutual in zip(shunts, self.own, self.mutual, strict=True)
+        )
 
         # A limit may be cut to any size that the voltage limits keep the end within.
         near, far = network.buses.vmax[self.bus], network.buses.vmax[self.other]
@@ -98,15 +105,13 @@ def output_limits(network: Network, ends: Ends) -> tuple[Floats, Floats]:
     drawn = (shunts + abs(np.r_[buses.pd, buses.qd])).hi
     drawn[(np.r_[buses.gs, buses.bs] == 0) & (np.r_[buses.pd, buses.qd] == 0)] = 0
     own = (np.tile(np.bincount(ends.bus, ends.carried, count), 2) + drawn)[place]
-    at = sparse.eye_array(2 * count, format="csr")[place]
-    others = at @ at.T - sparse.eye_array(len(place))
     # No term is negative, so in any order a sum of n is off by at most n U of itself.
     terms = np.tile(np.bincount(np.r_[ends.bus, gens.bus], minlength=count), 2)[place] + 4
 
     def narrowed(limit: Floats, opposite: Floats) -> Floats:
         absorbed = np.maximum(opposite, 0)
-        traded = np.where(free, rest + others @ np.where(free, rest, absorbed), np.inf)
-        most = own + np.minimum(idle + others @ absorbed, traded)
+        traded = np.where(free, rest + of_others(place, np.where(free, rest, absorbed)), np.inf)
+        most = own + np.minimum(idle + of_others(place, absorbed), traded)
         return np.fmin(limit, most * (1 + 4 * U * terms))
 
     for _ in range(2):

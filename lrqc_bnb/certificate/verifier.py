@@ -129,9 +129,13 @@ class _Proof:
     def bound(self, record: Record) -> None:
         node, claimed = self._node(record), number(record, "value")
         deductions, system = self._rows(node)
-        value, anchor = deductions.bound(system, record)
+        if "drops" in record:
+            value = deductions.bound_in_drops(node.box, record)
+        else:
+            value, anchor = deductions.bound(system, record)
+            self._anchor = node, anchor
         require(confirms(value, claimed), f"its multipliers give {value:.12g}, not {claimed:.12g}")
-        node.bound, self._anchor = max(node.bound, value), (node, anchor)
+        node.bound = max(node.bound, value)
 
     def shrink(self, record: Record) -> None:
         node = self._node(record)

@@ -13,7 +13,7 @@ from lrqc_bnb.node import tasks
 from lrqc_bnb.node.moves import Bench, Move, Need
 from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
 from lrqc_bnb.node.tasks import CLIQUES, CONIC, FACTORED
-from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.node.toolkit import Toolkit, key_of
 from lrqc_bnb.primal import flat_start
 from lrqc_bnb.steps import Bounded, Wave
 from lrqc_bnb.tightening.blame import blame
@@ -35,19 +35,19 @@ class Bound(Move):
         self.is_wanted = self.is_full and not is_unwanted
 
     def need(self, state: Situation) -> Need:
-        is_of_use = self.is_full or state.anchor is None
-        return Need(
-            is_of_use and not state.settled and self.name not in state.bounded and Need.MUST
-        )
+        """After a failure, a far dearer form waits to see whether the children fail too."""
+        if state.settled or self.name in state.bounded or (state.anchor and not self.is_full):
+            return Need.NONE
+        can_wait = state.bounded and state.node.parent_gain > 0
+        return Need.NONE if can_wait and self.work(state) > 8 * state.work else Need.MUST
 
     def appeal(self, state: Situation) -> float:
-        """Without an incumbent there may be no point at all, which only a conic solver can show.
-        A weak bound is better than none, if it comes much sooner."""
+        """The factored form sets out best from a point. A weak bound is better than none, if it
+        comes much sooner."""
         if self.is_wanted:
             return UNLIKELY if self.form == FACTORED and state.incumbent is None else 1.0
-        if self.is_full or state.node.bound > -math.inf:
-            return LAST_RESORT**2
-        return 1.0 if state.incumbent is None else UNLIKELY
+        is_of_use = not self.is_full and (state.node.bound == -math.inf or not state.incumbent)
+        return UNLIKELY if is_of_use else LAST_RESORT**2
 
     def work(self, state: Situation) -> float:
         network = self.toolkit.network
@@ -65,9 +65,8 @@ class Bound(Move):
         state, node = replace(state, bounded=state.bounded | {self.name}), state.node
         if node.box.is_empty:
             return Stage(state, self.phase, Deduced(steps))
-        start = self._start(state) if self.form == FACTORED else None
-        task = tasks.BoundTask(self.form, node.box, node.bound, state.cutoff, start)
-        (solved,) = bench.map([(tasks.bound, task)])
+        solved = self._solved(bench, state)
+        state = replace(state, node=replace(node, _ahead=()))
         if solved is None or solved.value == -math.inf:
             return Stage(state, self.phase, Deduced(steps, solves=1))
         gap = state.cutoff - max(node.bound, solved.value)
@@ -78,6 +77,16 @@ class Bound(Move):
             state = self._anchored(replace(state, settled=state.settled or settles), solved)
             steps.append(Wave((), Bounded(solved.value, solved.z, solved.squares)))
         return Stage(state, self.phase, Deduced(steps, solves=1))
+
+    def _solved(self, bench: Bench, state: Situation) -> Relaxed | None:
+        node = state.node
+        for (form, box, solved), work in node._ahead:
+            if form == self.form and key_of(box) == key_of(node.box):
+                bench.work += work
+                return solved
+        start = self._start(state) if self.form == FACTORED else None
+        task = tasks.BoundTask(self.form, node.box, node.bound, state.cutoff, start)
+        return bench.map([(tasks.bound, task)])[0]
 
     def _start(self, state: Situation) -> Iterate | OperatingPoint:
         """The latest point in factored form: the node's own, or else its parent's."""

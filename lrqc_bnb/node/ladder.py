@@ -12,19 +12,17 @@ from dataclasses import replace
 
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.node.bounds import CLIQUES, CONIC, FACTORED, Afresh, Bound
-from lrqc_bnb.node.moves import Bench, Move, Need, Record, noted, worth_of
+from lrqc_bnb.node.choice import choose, with_lift
+from lrqc_bnb.node.moves import Bench, Move, noted
 from lrqc_bnb.node.points import LocalAtRoot, LocalBelow
 from lrqc_bnb.node.rounds import Round, WholeCliques
+from lrqc_bnb.node.side_bounds import InDrops, Refute
 from lrqc_bnb.node.state import Deduced, Progress, Situation
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished
 from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.workers.pools import Serial, Workers
-
-SPLIT = "split"
-# A level of the tree is taken to be worth at least this, and a tree to have at least so many levels.
-_LEAST_LIFT, _LEAST_LEVELS = 0.02, 3
 
 
 def moves_for(toolkit: Toolkit) -> list[Move]:
@@ -33,8 +31,9 @@ def moves_for(toolkit: Toolkit) -> list[Move]:
     forms = [FACTORED] * recipe.factored + [CLIQUES] * bool(recipe.cliques) + [CONIC]
     bounds = {form: Bound(toolkit, form) for form in forms}
     moves: list[Move] = [LocalAtRoot(toolkit), LocalBelow(toolkit), *bounds.values()]
+    moves.append(InDrops(toolkit))
     if recipe.factored:
-        moves.append(Afresh(toolkit, FACTORED))
+        moves += [Afresh(toolkit, FACTORED), Refute(toolkit)]
     if settings.obbt != "off":
         moves += [Round(bound) for bound in bounds.values()]
         if recipe.cliques and settings.obbt_solver == "conic":
@@ -58,10 +57,12 @@ def climb(
     """Work until the node is closed or should be split, or the search must stop. A trial's `goal`
     takes the place of the cutoff."""
     moves, first_bound = moves_for(toolkit), node.bound
-    if toolkit.settings.isolated:  # it owes nothing to its ancestors
+    # An isolated node owes nothing to its ancestors, and a trial's cutoff is a new one.
+    isolated = toolkit.settings.isolated
+    if isolated or goal < math.inf:
         node = replace(node, _records={})
     state = Situation(node, incumbent, toolkit.settings.gap, goal, hint)
-    while move := _choose(moves, state):
+    while move := choose(moves, state):
         before, record, bench = state, move.record(state), Bench(workers)
         if move.work(state) > SECOND:  # so that observers know what is running
             yield Progress(state.node, move.phase, 0.0, Deduced(), None, move.name)
@@ -73,43 +74,14 @@ def climb(
             if worth is not None:
                 node = noted(node, move.name, record, worth, max(bench.work, record.work / 20))
             gain = state.gain_over(before) if has_ended or worth is not None else None
+            shown = replace(node, _records={}, outputs=None, _ahead=()) if isolated else node
             deduced = deduced if toolkit.prove else replace(deduced, steps=())
             yield Progress(
-                node, phase, time.perf_counter() - began, deduced, point, move.name, gain
+                shown, phase, time.perf_counter() - began, deduced, point, move.name, gain
             )
             if has_ended:
                 return
             began = time.perf_counter()
         state = replace(state, node=node, work=state.work + bench.work)
         if state.settled and not before.settled and node.parent is not None and not before.rankings:
-            last = Record(*node._records.get(SPLIT, (_split_worth(state), 1.0)))
-            lift = worth_of(state.gain_over(replace(state, node=replace(node, bound=first_bound))))
-            state = replace(state, node=noted(node, SPLIT, last, lift, 1.0))
-
-
-def _choose(moves: list[Move], state: Situation) -> Move | None:
-    """None for a split. The root first spends the local solves that it has left."""
-    needs = {move: need for move in moves if (need := move.need(state))}
-    if not needs:
-        return None
-    best = max(needs, key=lambda move: (needs[move], move.rate(state)))
-    if needs[best] > Need.MAYBE:
-        return best
-    # Each level of a tree doubles its work. A move is set against the tree that the work so far
-    # would buy, or against the smaller one that closes the node.
-    level = 2 * min(move.work(state) for move in moves if isinstance(move, Bound) and move.is_full)
-    lift, horizon = _split_worth(state), max(state.work, best.work(state), 2**_LEAST_LEVELS * level)
-    levels = min(math.log2(1 + horizon / level), state.distance / lift)
-    if best.rate(state) * level * (2**levels - 1) > lift * levels:
-        return best
-    return next((move for move in needs if isinstance(move, LocalAtRoot)), None)
-
-
-def _split_worth(state: Situation) -> float:
-    """What a level of the tree has lately gained; at first, what the worst width holds."""
-    if state.goal < math.inf:  # a trial cannot split
-        return _LEAST_LIFT
-    if record := state.node._records.get(SPLIT):
-        return max(record[0] / record[1], _LEAST_LIFT)
-    share = 0.0 if state.shares is None else float(state.shares.max())
-    return max(worth_of(share), _LEAST_LIFT)
+            state = with_lift(state, first_bound)

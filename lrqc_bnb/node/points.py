@@ -1,5 +1,6 @@
 """The moves that look for better points."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -11,12 +12,14 @@ from lrqc_bnb.node.incumbent import better, is_no_dearer
 from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
 from lrqc_bnb.node.state import Situation, Stage
 from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
+from lrqc_bnb.support.work import SECOND
 
 # A start that needs more iterations than the first seldom succeeds. The second is for the starts
 # that are the best hope of any point at all.
 _ITERATIONS, _MOST_ITERATIONS = 80, 300
 # Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
 _NEARLY_FEASIBLE = 1e-3
+_ROUGH = frozenset({"bound_factored", "bound_drops"})
 
 
 class _Local(Move):
@@ -38,7 +41,7 @@ class _Local(Move):
             return Stage(state, self.phase, worth=0.0)
         after = replace(state, incumbent=best)
         if state.incumbent is None:  # a bound that knew no cutoff may be rougher than is now needed
-            after = replace(after, settled=False, bounded=state.bounded - {"bound_factored"})
+            after = replace(after, settled=False, bounded=state.bounded - _ROUGH)
         return Stage(after, self.phase, worth=worth_of(after.gain_over(state)), point=best)
 
 
@@ -54,6 +57,10 @@ class LocalAtRoot(_Local):
         is_ripe = state.settled and state.point is not None and "relaxed" not in state.started
         return Need.MUST if state.incumbent is None or is_ripe else Need.MAYBE
 
+    def appeal(self, state: Situation) -> float:
+        """A first point is worth as much as a bound, where bounds take long enough to wait for."""
+        return 1.0 if state.incumbent else min(self.work(state) / SECOND, 1) / self.hope
+
     def _kinds(self, state: Situation) -> list[str]:
         if not state.started:
             return ["hint"] * (state.hint is not None) + ["quick"]
@@ -67,8 +74,9 @@ class LocalAtRoot(_Local):
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         settings, work = self.toolkit.settings, []
         for kind in self._kinds(state)[: settings.starts - len(state.started)]:
-            is_best_hope = state.incumbent is None and kind != "random"
-            most = _MOST_ITERATIONS if is_best_hope else _ITERATIONS
+            most = _ITERATIONS if state.incumbent or kind == "random" else _MOST_ITERATIONS
+            if kind == "quick" and self.toolkit.local_solver.leads:
+                most = 40 + 2 * math.isqrt(len(self.toolkit.network.buses))
             # With an incumbent in hand, a start that defeats the quick method is not worth more.
             quick = kind == "quick" or (kind != "hint" and state.incumbent is not None)
             task = tasks.Descent(self._start(kind, state), most, quick=quick)

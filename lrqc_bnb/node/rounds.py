@@ -51,7 +51,9 @@ class Round(Move):
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
     def work(self, state: Situation) -> float:
-        return self._bound.work(state) + self._ranking(state).budget
+        """The guess is corrected by how far that of the bound was off."""
+        guess, (worth, work, _) = self._bound.work(state), self._bound.record(state)
+        return (guess + self._ranking(state).budget) * max(work / max(worth, 1) / guess, 1)
 
     def _ranking(self, state: Situation) -> Ranking:
         if ranking := state.rankings.get(self.name):

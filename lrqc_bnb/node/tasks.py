@@ -1,16 +1,16 @@
 """The units of work that workers run. Each is a function of the toolkit and plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lrqc_bnb.bounding import convex, loop
+from lrqc_bnb.bounding.drops import bound_in_drops
 from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.bounding.factored.path import central_path
 from lrqc_bnb.bounding.loop import Goal, Relaxed
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
-from lrqc_bnb.model.scaling import is_stiff
 from lrqc_bnb.node.incumbent import better
 from lrqc_bnb.node.state import Solved
 from lrqc_bnb.node.toolkit import Toolkit, key_of
@@ -26,6 +26,10 @@ from lrqc_bnb.tightening.subproblem import Anchor
 
 # The forms: the relaxation without its PSD constraint, with it on cliques, and with W = V V^H.
 CONIC, CLIQUES, FACTORED = "conic", "cliques", "factored"
+DROPS = "drops"  # the cone relaxation alone, in voltage drops
+COSTLESS = (
+    "costless"  # the factored form without its cost: it proves that there is no point, or nothing
+)
 
 # A solve is repeated if its bound may fall short of the optimum by more than this share of the
 # cost, or this share of the gap that is left. The factored form gains accuracy cheaply.
@@ -44,26 +48,39 @@ class BoundTask:
 
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
-    program, start, stop = toolkit.program(task.box), task.start, toolkit.stop
+    program, stop = toolkit.program(task.box), toolkit.stop
     size, recipe = _scale(toolkit, program, task), toolkit.recipe
+    if task.form == DROPS:
+        return bound_in_drops(toolkit.drops, task.box, size, stop)
     if task.form == FACTORED:
-        if isinstance(start, OperatingPoint):
-            voltages = start.vm * np.exp(1j * start.va)
-            start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
-        assert start is not None
-        goal = Goal(size, *_FACTORED_LOSS, task.cutoff, task.known)
-        source = central_path(program, toolkit.screen, task.box, start, goal, stop)
-        return loop.bound(program, source, goal, stop, toolkit.screen.forms)
+        return _factored(
+            toolkit, program, task, Goal(size, *_FACTORED_LOSS, task.cutoff, task.known)
+        )
+    if task.form == COSTLESS:
+        found = _factored(
+            toolkit, replace(program, cost=0 * program.cost, constant=0.0), task, Goal(size, 1e-4)
+        )
+        if found.value < np.inf or found.squares is None:
+            return Relaxed(-np.inf, found.z)
+        # So many times the multipliers outweigh any cost. A power of two rounds nothing.
+        times = 2.0 ** np.ceil(
+            np.log2(1 + 4 * abs(program.cost) @ program.reach / (loop.CLEAR * size))
+        )
+        return Relaxed(np.inf, times * found.z, squares=times * found.squares)
     # Beside a stronger form, the plain one is wanted soon and is soon replaced.
     rough = task.form == CONIC and bool(recipe.factored or recipe.cliques)
+    part, buses = _part(toolkit, program, task), len(toolkit.network.buses)
+    source = convex.for_node(program, size, buses, stop, part, rough)
+    return loop.bound(program, source, Goal(size, *_CONIC_LOSS, task.cutoff, task.known), stop)
 
-    def attempts() -> loop.Source:
-        part, buses = _part(toolkit, program, task), len(toolkit.network.buses)
-        yield from convex.for_node(program, size, buses, stop, part, rough)
-        if not rough and is_stiff(toolkit.network):
-            yield from convex.in_drops(toolkit.relaxation, program, size, stop)
 
-    return loop.bound(program, attempts(), Goal(size, *_CONIC_LOSS, task.cutoff, task.known), stop)
+def _factored(toolkit: Toolkit, program: ConicProgram, task: BoundTask, goal: Goal) -> Relaxed:
+    if isinstance(start := task.start, OperatingPoint):
+        voltages = start.vm * np.exp(1j * start.va)
+        start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
+    assert start is not None
+    source = central_path(program, toolkit.screen, task.box, start, goal, toolkit.stop)
+    return loop.bound(program, source, goal, toolkit.stop, toolkit.screen.forms)
 
 
 def _part(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> convex.Part | None:
@@ -84,14 +101,13 @@ def _scale(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> float:
     return steepest * max(abs(toolkit.network.buses.pd).sum() / 4, 0.1)
 
 
-def probe(toolkit: Toolkit, task: BoundTask) -> float:
-    """The bound of a box after propagation. It enters no proof."""
+def probe(toolkit: Toolkit, task: BoundTask) -> tuple[float, Solved | None]:
+    """The bound of a box after propagation, and its solution if that took a solve."""
     box = propagate(toolkit.network, task.box)
-    if box.is_empty:
-        return np.inf
-    if toolkit.stop():
-        return task.known
-    return bound(toolkit, BoundTask(task.form, box, task.known, task.cutoff, task.start)).value
+    if box.is_empty or toolkit.stop():
+        return np.inf if box.is_empty else task.known, None
+    found = bound(toolkit, replace(task, box=box))
+    return max(found.value, task.known), Solved(task.form, box, found)
 
 
 @dataclass(frozen=True, eq=False)

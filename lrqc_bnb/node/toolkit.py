@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lrqc_bnb.bounding.factored.screen import Screen
+from lrqc_bnb.certificate.drops import Drops
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.node.lesson import Lesson
@@ -104,6 +105,11 @@ class Toolkit:
     @cached_property
     def screen(self) -> Screen:
         return Screen(self.relaxation)
+
+    @cached_property
+    def drops(self) -> Drops:
+        generation = self.relaxation.generation
+        return Drops(self.network, generation.square_unit, generation.piece_unit)
 
     @cached_property
     def local_solver(self) -> LocalSolver:

@@ -37,6 +37,7 @@ _RELAXATION = ("relaxation", "segments", "tangents", "rotation", "cuts", "psd", 
 _LATER = ("bus_cuts", "psd_form")
 _NUMBERS = [f.name for f in fields(State) if f.type in (int, float)]
 _SUMS = {"calls": 0, "seconds": 0.0, "gain": 0.0}
+_UNSAVED = ("_warm", "outputs", "_ahead")  # of a node: they only save work
 # The number of whole saves, whether the run has ended, and the CRC-32 of those two.
 _TALLY = struct.Struct("<QII")
 # The file is written afresh once it is twice as large as its content needs, and this much more.
@@ -177,9 +178,7 @@ def _inherit(path: StrPath, settings: Settings, saved: Record) -> Settings:
 
 
 def _node_record(node: Node) -> Record:
-    record = {
-        f.name: getattr(node, f.name) for f in fields(Node) if f.name not in ("_warm", "outputs")
-    }
+    record = {f.name: getattr(node, f.name) for f in fields(Node) if f.name not in _UNSAVED}
     branch = None if node.branch is None else asdict(node.branch)
     return {**record, "box": np.stack(node.box.extent()), "branch": branch}
 

@@ -22,11 +22,15 @@ class Frontier:
             self.open[event.node.id] = event.node
 
 
+def output_names(network: Network) -> list[str]:
+    return [f"{kind} {row}" for kind in ("pg", "qg") for row in network.gens.rows]
+
+
 def coordinate_names(network: Network) -> list[str]:
     """A name for each coordinate of a Box, with the case's own bus numbers."""
     ids, pairs = network.buses.ids, network.pairs
     ends = [f"{a}-{b}" for a, b in zip(ids[pairs.first], ids[pairs.second], strict=True)]
-    outputs = [f"{kind} {row}" for kind in ("pg", "qg") for row in network.gens.rows]
+    outputs = output_names(network)
     return [
         *(f"vm {bus}" for bus in ids),
         *(f"{kind} {end}" for kind in ("theta", "skew") for end in ends),

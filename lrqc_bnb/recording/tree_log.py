@@ -7,7 +7,7 @@ from typing import Any, Self
 from lrqc_bnb import __version__
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.model import Network
-from lrqc_bnb.recording.trace import Frontier, coordinate_names
+from lrqc_bnb.recording.trace import Frontier, coordinate_names, output_names
 from lrqc_bnb.search.result import Result
 from lrqc_bnb.settings import Settings
 from lrqc_bnb.support.arrays import Floats
@@ -45,6 +45,7 @@ class TreeLog:
             fingerprint=self._network.fingerprint,
             settings=self._settings.as_dict(),
             coordinates=coordinate_names(self._network),
+            outputs=output_names(self._network),
         )
         return self
 
@@ -118,6 +119,8 @@ def _branch(branch: Branch) -> dict[str, Any]:
         "above": bool(branch.above),
         "width": known(branch.width),
         "violation": known(branch.violation),
+        "output": branch.output,
+        "output_at": branch.output_at,
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lrqc_bnb.formats.results.served import shed_by_bus
 from lrqc_bnb.gaps import relative_gap
-from lrqc_bnb.recording.trace import Frontier, coordinate_names
+from lrqc_bnb.recording.trace import Frontier, coordinate_names, output_names
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report import network_figures
 from lrqc_bnb.report.answer import answer_sections
@@ -118,7 +118,9 @@ class SolveReport:
         if len(dots) == 1 and dots[0].parent is None:
             parts.append(doc.paragraph(f"The root is the only node. Its fate: {dots[0].fate}."))
         elif dots:
-            drawn = tree_figure(dots, self._found, coordinate_names(result.network))
+            drawn = tree_figure(
+                dots, self._found, coordinate_names(result.network), output_names(result.network)
+            )
             parts.append(doc.plot("tree", drawn))
         return doc.section("Search tree", *parts, wide=True)
 

@@ -58,7 +58,9 @@ def places(dots: Sequence[Dot]) -> dict[int, float]:
     return place
 
 
-def tree_figure(dots: Sequence[Dot], found: dict[int, float], names: Sequence[str]) -> doc.Figure:
+def tree_figure(
+    dots: Sequence[Dot], found: dict[int, float], names: Sequence[str], outputs: Sequence[str]
+) -> doc.Figure:
     """`found` holds the cost of the best incumbent that each node found."""
     place, size = places(dots), max(3.5, 13 - 2.8 * math.log10(len(dots)))
 
@@ -68,7 +70,7 @@ def tree_figure(dots: Sequence[Dot], found: dict[int, float], names: Sequence[st
             "mode": "markers",
             "x": [round(place[dot.id], 2) for dot in group],
             "y": [dot.depth for dot in group],
-            "text": [_details(dot, found.get(dot.id), names) for dot in group],
+            "text": [_details(dot, found.get(dot.id), names, outputs) for dot in group],
             "hoverinfo": "text",
             "marker": marker,
         }
@@ -104,11 +106,13 @@ def _edges(dots: Sequence[Dot], place: dict[int, float]) -> doc.Trace:
     return {"mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip", "showlegend": False}
 
 
-def _details(dot: Dot, cost: float | None, names: Sequence[str]) -> str:
+def _details(dot: Dot, cost: float | None, names: Sequence[str], outputs: Sequence[str]) -> str:
     when = "" if dot.seconds is None else f" at {dot.seconds:.2f} s"
     lines = [f"<b>Node {dot.id}</b>: {dot.fate}{when}"]
     if dot.branch is not None:
         name, at = names[dot.branch.coordinate], dot.branch.at
+        if dot.branch.output is not None and dot.branch.output_at is not None:
+            name, at = outputs[dot.branch.output], dot.branch.output_at
         value = f"{math.degrees(at):.4f}°" if name.startswith("theta") else f"{at:.5f}"
         lines.append(f"{name} {'≥' if dot.branch.above else '≤'} {value}")
         lines.append(f"depth {dot.depth}, child of {dot.parent}")

@@ -66,6 +66,8 @@ class Books:
     def apply(self, progress: Progress, share: float) -> Event:
         """Enter a stage of a node's processing. `share` of its time passed on the wall clock."""
         state, node, deduced = self.state, progress.node, progress.deduced
+        if progress.phase == "bound" and node.parent is not None and not state.open[node.id].gain:
+            state.tally("split", 0.0, (progress.gain or 0.0) / 2, calls=0)
         state.put(node)
         state.floor = min(state.floor, deduced.floor)
         if deduced.floor < math.inf:

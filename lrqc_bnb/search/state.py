@@ -39,12 +39,12 @@ class State:
         self.put(self.root)
         return self.root
 
-    def tally(self, move: str, seconds: float, gain: float | None) -> None:
+    def tally(self, move: str, seconds: float, gain: float | None, calls: int = 1) -> None:
         """Enter a move's time, and once it has ended the share of its node's gap that it closed."""
         sums = self.moves.setdefault(move, {"calls": 0, "seconds": 0.0, "gain": 0.0})
         sums["seconds"] += seconds
         if gain is not None:
-            sums["calls"], sums["gain"] = sums["calls"] + 1, sums["gain"] + gain
+            sums["calls"], sums["gain"] = sums["calls"] + calls, sums["gain"] + gain
 
     def next_id(self) -> int:
         self.created += 1

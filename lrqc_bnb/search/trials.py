@@ -8,7 +8,8 @@ import math
 
 from lrqc_bnb.search.state import State
 
-# A tree that closes less than this share of the gap while the patience lasts has stalled.
+# A tree that closes less than this share of the gap while the patience lasts has stalled, unless
+# the sum of its open nodes' gaps has fallen.
 _STALLED = 0.2
 # The first goal, as a share of the gap. A failure halves it, and a success doubles it up to all.
 _AMBITION = 0.55
@@ -21,7 +22,7 @@ class Trials:
 
     def __init__(self) -> None:
         self._ambition, self._patience = _AMBITION, 0.0
-        self._lower, self._solves = -math.inf, 0
+        self._lower, self._left, self._solves = -math.inf, math.inf, 0
 
     def goal(self, state: State, cutoff: float) -> float | None:
         """The bound to try for now, if any. Asked between the tree's batches of nodes."""
@@ -29,8 +30,10 @@ class Trials:
         if self._solves and state.solves < self._solves + self._patience:
             return None
         lower, before = state.lower(), self._lower
-        self._lower, self._solves = lower, state.solves
-        if not math.isfinite(cutoff - before) or lower - before >= _STALLED * (cutoff - before):
+        left = sum(max(cutoff - node.bound, 0) for node in state.open.values())
+        is_closing = left < self._left or lower - before >= _STALLED * (cutoff - before)
+        self._lower, self._left, self._solves = lower, left, state.solves
+        if is_closing or not math.isfinite(cutoff - before):
             return None
         return cutoff - (1 - self._ambition) * (cutoff - lower)
 

@@ -141,6 +141,7 @@ def _shown(plugin: Plugin, node: Node) -> Node:
         violations=None if node.violations is None else _frozen(node.violations),
         outputs=None if node.outputs is None else _frozen(node.outputs).reshape(2, -1),
         _records=dict(node._records),
+        _ahead=(),
     )
 
 

@@ -15,11 +15,8 @@ from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tree.features import sizes_of
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import BranchingContext
+from lrqc_bnb.tree.splits import violated_sizes
 
-# An error in a cost counts in full, and one in a flow only by the losses that it hides.
-_OUTPUT_WEIGHT = 16
-# A coordinate without violation still counts this share of the most violated one.
-_LEAST_VIOLATION = 0.01
 # A child that closes none of its gap still counts as closing this share.
 _LEAST_GAIN = 0.02
 # While there is no incumbent, the gap is taken to be this share of the bound.
@@ -30,19 +27,6 @@ _PROBES, _LEAST_SCORE = 4, 0.1
 _RELIABLE = 4
 # What a coordinate leans on counts as this many records.
 _PRIOR = 2
-
-
-def _violated_sizes(node: Node) -> Floats:
-    """For each coordinate, and then for the limits of each output if the node rates them."""
-    sizes, first = sizes_of(node.box), node.box.first_output
-    limits = np.zeros(0) if node.outputs is None else node.outputs[1]
-    if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
-        return np.r_[sizes, 0 * limits]
-    shares = node.violations / worst
-    scores = sizes * (shares + _LEAST_VIOLATION)
-    # An output's violation is all its own, so it counts in full however narrow the interval is.
-    scores[first:] = np.maximum(scores[first:], sizes.max() * _OUTPUT_WEIGHT * shares[first:])
-    return np.r_[scores, sizes.max() * limits / worst]
 
 
 def _best(scores: Floats, coordinates: Ints) -> int:
@@ -82,7 +66,7 @@ class MostViolated:
     splits_outputs = True
 
     def choose(self, node: Node, context: BranchingContext) -> int:
-        return _best(_violated_sizes(node), context.candidates)
+        return _best(violated_sizes(node), context.candidates)
 
 
 class Strong:
@@ -91,7 +75,7 @@ class Strong:
     splits_outputs = True
 
     def choose(self, node: Node, context: BranchingContext) -> int:
-        shortlist = _shortlist(_violated_sizes(node), context.candidates)
+        shortlist = _shortlist(violated_sizes(node), context.candidates)
         if len(shortlist) == 1:
             return int(shortlist[0])
         return int(shortlist[np.argmax(_probe(node, context, shortlist).prod(axis=1))])
@@ -148,7 +132,7 @@ class PseudoCost:
     def _scores(self, node: Node) -> Floats:
         """As in a knapsack, the widest outputs are best settled first, even with no error of their
         own: the error would pass to them once a narrow one was split."""
-        scores, curved = _violated_sizes(node), slice(node.box.first_output, len(node.box.lo))
+        scores, curved = violated_sizes(node), slice(node.box.first_output, len(node.box.lo))
         if (widths := node.box.width[curved]).any():
             outputs, shares = scores[curved], widths / widths.max()
             scores[curved] = shares * (outputs + outputs.max() * shares**3)

@@ -111,7 +111,7 @@ class _Pusher:
         return float(self._near.program.cost @ x + np.vdot(voltages, self._extra @ voltages).real)
 
     def run(self, push: Push, prove: bool) -> Tightened | None:
-        """The force is best when it raises the cost by the gap. Each solve says how far off it was."""
+        """The force is best when it raises the cost by the gap. Each solve corrects it."""
         near, point, best = self._near, self._near.start, None
         slopes, size = np.zeros(len(near.columns)), sum(push.size) / 2
         slopes[np.searchsorted(near.columns, push.columns)] = push.terms
@@ -139,9 +139,9 @@ class _Pusher:
                 break
             self._seen.append(point)
             # Both are counted from the anchor, and the rise is taken to be a power of the force.
-            moved, rise = slopes @ (near.start.x - point.x), self._cost(point) - base
-            proven = slopes @ near.start.x - (form.value - self._room) / force
-            room = slopes @ near.start.x - push.edge * size
+            moved, rise = float(slopes @ (near.start.x - point.x)), self._cost(point) - base
+            proven = float(slopes @ near.start.x) - (form.value - self._room) / force
+            room = float(slopes @ near.start.x) - push.edge * size
             rise = max(rise, 1e-3 * near.gap)
             ratio = max(1 + (proven - moved) * force / rise, 1e-2)
             power = float(np.clip(rise / (force * max(moved, 1e-300)), 0.1, 0.8))

@@ -44,6 +44,8 @@ class Node:
     _records: Mapping[str, tuple[float, float, float]] = field(default_factory=dict, repr=False)
     # (2, outputs): the relaxed [pg, qg], and their violations. Only the factored form gives them.
     outputs: Floats | None = field(default=None, repr=False)
+    # Bounds that a probe has solved ahead, for the children if that split is made. Not saved.
+    _ahead: tuple[Any, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.relaxed, self.violations, self.outputs):

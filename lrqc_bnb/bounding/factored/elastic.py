@@ -16,8 +16,11 @@ from lrqc_bnb.support.arrays import Floats, Ints
 _AMPLE = 1.1
 
 
-def elastic(program: ConicProgram, w: Ints, x: Floats, price: float) -> ConicProgram:
+def elastic(
+    program: ConicProgram, w: Ints, x: Floats, price: float, *, equations: bool = False
+) -> ConicProgram:
     """The program with a last variable, which at 1 makes room for x and costs the price.
+    With `equations`, those give way too.
 
     The broken limits of the columns `w` become last rows. Their multipliers can be dropped: a
     bound over the box takes them up as reduced costs.
@@ -31,6 +34,8 @@ def elastic(program: ConicProgram, w: Ints, x: Floats, price: float) -> ConicPro
     blocks = (*program.blocks, Block("voltage_limit", Cone.NONNEGATIVE, 1, len(broken)))
     linear = np.repeat([b.cone is Cone.NONNEGATIVE for b in blocks], [b.rows for b in blocks])
     room = _AMPLE * np.maximum(-(matrix @ x + offset), 0) * linear
+    equal = np.repeat([b.cone is Cone.ZERO for b in blocks], [b.rows for b in blocks])
+    room -= (matrix @ x + offset) * equal * equations
     far = x[broken] - sign * room[len(program.offset) :]
     lo[broken], hi[broken] = np.minimum(lo[broken], far), np.maximum(hi[broken], far)
     return replace(

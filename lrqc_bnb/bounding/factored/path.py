@@ -52,6 +52,8 @@ def central_path(
         first = barrier = start.barrier
     for _ in range(_MOST_ATTEMPTS):
         point = path.solve(point, (first, barrier), _COLD if start.z is None else _WARM)
+        if start.z is None and good is None and not stop() and path.take_in_limits(point):
+            point = path.solve(widened, (first, barrier), _COLD)
         if point.z is None or (stop() and not point.converged):
             return
         complete = point.converged and path.take_in_rows(point)
@@ -69,7 +71,7 @@ def central_path(
             else:  # a broken row is best taken in far from the boundary
                 barrier *= float(np.clip(wanted, *((_STEP, 0.3) if complete else (0.3, 1))))
         elif proven.loss > _HOPELESS * goal.size:
-            if path.careful or (good is None and start.z is not None):
+            if path.careful or goal.cutoff == np.inf or (good is None and start.z is not None):
                 return
             path.careful = True
             point, barrier = good or (widened, _FIRST_BARRIER * _STEP)
@@ -94,6 +96,9 @@ class _Path:
         self.careful, self._start = False, start.x
         gap = goal.cutoff - goal.known
         self._price = _PRICE * gap if start.z is not None and 0 < gap < np.inf else None
+        # Without a cost, the question is whether there is any point. All rows then give way.
+        self._costless, self._given = not program.cost.any() and goal.cutoff == np.inf, 1.0
+        self._price = goal.size if self._costless else self._price
         self.take_in_rows(start)
 
     def take_in_rows(self, point: Iterate) -> bool:
@@ -105,21 +110,33 @@ class _Path:
         self._rows |= screen.is_near(room)
         return complete
 
+    def take_in_limits(self, point: Iterate) -> bool:
+        """If the point carries twice a rating, add all limits on flows. Says whether it did."""
+        program, screen = self._program, self._screen
+        room = screen.room(program, point.x, screen.spans(program, self._box, point.x))
+        limits = screen.limits & ~self._rows & (room < np.inf)
+        is_far = bool((room[limits & screen.ratings] < -1).any())
+        self._rows |= limits & is_far
+        return is_far
+
     def solve(self, start: Iterate, barriers: tuple[float, float], iterations: int) -> Iterate:
         program, forms, rows = self._program, self._screen.forms, np.flatnonzero(self._rows)
         part = program.part(rows, np.arange(len(program.cost)))
         start = start.penalised(program, forms, self._unit, barriers[1])
         start = start if start.z is None else replace(start, z=start.z[rows])
         spans = self._spans[rows]
-        if self._price and start.z is not None:
-            part = elastic(part, forms.w, self._start, self._price)
+        if self._price:
+            part = elastic(part, forms.w, self._start, self._price, equations=self._costless)
             more = np.ones(len(part.offset) - len(rows))
-            start = replace(start, x=np.append(start.x, 1.0), z=np.r_[start.z, 0 * more])
+            z = None if start.z is None else np.r_[start.z, 0 * more]
+            start = replace(start, x=np.append(start.x, self._given), z=z)
             spans = np.r_[spans, more]
         solver = Factored(part, forms, start, spans)
         most = min(iterations, _ITERATIONS - self.iterations)
         found = solver.minimise(part.cost, start, barriers, most, self._stop, careful=self.careful)
         self.iterations += found.iterations
+        if self._costless and found.converged:
+            self._given = found.x[-1]
         found = replace(found, x=found.x[: len(program.cost)] * self._screen.columns)
         found = replace(found, barrier=barriers[1])
         if found.z is None:

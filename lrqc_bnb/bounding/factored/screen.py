@@ -38,6 +38,8 @@ class Screen:
         foreign = (np.bincount(cone, pattern @ ~self.columns) > 0)[cone]
         cliques = (block.name for block in program.blocks if block.cone is Cone.HERMITIAN)
         self._usable = ~foreign & ~self._marks(*_IMPLIED, *cliques)
+        self.ratings = self._marks("flow_limit", "current_cone")
+        self.limits = self.ratings | self._marks(*_LIMITS)
         self._lazy, self._cuts = (
             self._marks(*_LAZY),
             self._marks("angle_cut", "bus_current", "output_chord", *_PAIR_CUTS),

@@ -1,0 +1,74 @@
+"""Which move is next, or whether the node should be split instead."""
+
+import math
+from dataclasses import replace
+
+from lrqc_bnb.node.bounds import Bound
+from lrqc_bnb.node.moves import Move, Need, Record, noted, worth_of
+from lrqc_bnb.node.points import LocalAtRoot
+from lrqc_bnb.node.probing import Probe
+from lrqc_bnb.node.rounds import Round
+from lrqc_bnb.node.state import Situation
+
+_SPLIT = "split"
+# A *lift* is what one level of the tree is worth. It counts by this share, as lifts fall with depth
+# and a split cannot be undone; and it is taken to be at least so much.
+_CAUTION, _LEAST_LIFT = 0.6, 0.02
+# The work that is still to come, as a multiple of the work so far.
+_HORIZON = 6
+# A probe holds until other moves have done this many times its work.
+_STALE = 10
+
+
+def choose(moves: list[Move], state: Situation) -> Move | None:
+    """None for a split. The root first spends the local solves that it has left."""
+    needs = {move: need for move in moves if (need := move.need(state))}
+    if not needs:
+        return None
+    best = max(needs, key=lambda move: (needs[move], move.rate(state)))
+    if needs[best] > Need.MAYBE:
+        return best
+    probe = _probe(state)
+    bounds = [move.record(state) for move in moves if isinstance(move, Bound) and move.is_full]
+    level = probe.work if probe else 2 / max(bound.worth / bound.work for bound in bounds)
+    pays = _beats_a_tree(best, state, level)
+    can_probe = state.is_root and state.gap < math.inf and any(isinstance(m, Round) for m in needs)
+    if can_probe and not probe and (not pays or best.work(state) > 2 * level):
+        return Probe(best.toolkit)
+    return best if pays else next((move for move in needs if isinstance(move, LocalAtRoot)), None)
+
+
+def _beats_a_tree(move: Move, state: Situation, level: float) -> bool:
+    """The first level of a tree takes so much work, and each further one twice the last. The move
+    is set against the tree that the work to come would buy, or a smaller one that closes the node.
+    """
+    lift, horizon = _CAUTION * _lift(state), _HORIZON * max(state.work, move.work(state), 2 * level)
+    levels = min(math.log2(1 + horizon / level), state.distance / lift)
+    return move.rate(state) * level * (2**levels - 1) > lift * levels
+
+
+def with_lift(state: Situation, inherited: float) -> Situation:
+    """A child after its first bound, which says what its split was worth."""
+    last = Record(*state.node._records.get(_SPLIT, (_lift(state), 1.0)))
+    lift = worth_of(state.gain_over(replace(state, node=replace(state.node, bound=inherited))))
+    return replace(state, node=noted(state.node, _SPLIT, last, lift, 1.0))
+
+
+def _probe(state: Situation) -> Record | None:
+    """What the latest probe has found, unless much has been done since."""
+    record = Record(*state.node._records.get(Probe.name, (0.0, 0.0)))
+    return record if state.is_root and record.idle < _STALE * record.work else None
+
+
+def _lift(state: Situation) -> float:
+    """What a level of the tree has lately gained; before any probe, what the worst width holds."""
+    if state.goal < math.inf:  # a trial cannot split
+        return _LEAST_LIFT
+    records = state.node._records
+    if _SPLIT in records:
+        lift = records[_SPLIT][0] / records[_SPLIT][1]
+    elif Probe.name in records:
+        lift = records[Probe.name][0]
+    else:
+        lift = worth_of(0.0 if state.shares is None else float(state.shares.max()))
+    return max(lift, _LEAST_LIFT)

@@ -1,0 +1,50 @@
+"""What a split would gain, by bounding both of its children."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lrqc_bnb.node import tasks
+from lrqc_bnb.node.moves import Bench, Move, Record, worth_of
+from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
+from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.tree.node import Node
+from lrqc_bnb.tree.protocols import Split
+from lrqc_bnb.tree.splits import candidates, split_of, violated_sizes
+
+
+def probed(
+    toolkit: Toolkit, bench: Bench, node: Node, splits: Sequence[Split], cutoff: float
+) -> list[tuple[float, Solved | None]]:
+    """As tasks.probe, below and above each split."""
+    boxes = [box for split in splits for box in node.box.split(*split)]
+    form, start = tasks.CLIQUES if toolkit.recipe.cliques else tasks.CONIC, None
+    if node.outputs is not None and node._warm is not None:
+        form, start = tasks.FACTORED, node._warm.unpacked()
+    work = [(tasks.probe, tasks.BoundTask(form, box, node.bound, cutoff, start)) for box in boxes]
+    return [each or (node.bound, None) for each in bench.map(work)]
+
+
+class Probe(Move):
+    """It is worth what the most promising split would lift its children, as a geometric mean."""
+
+    name, phase, hope = "probe", "bound", 0.0
+
+    def work(self, state: Situation) -> float:
+        return 1.0
+
+    def record(self, state: Situation) -> Record:
+        return Record(0.0, 1.0)  # only the latest counts
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        toolkit, node, lift = self.toolkit, state.node, 0.0
+        places = candidates(node, skews=toolkit.recipe.cuts, outputs=True)
+        if len(places):
+            place = int(places[violated_sizes(node)[places].argmax()])
+            split = split_of(toolkit.network, node, place, toolkit.settings.split)
+            found = probed(toolkit, bench, node, [split], state.cutoff)
+            children = (replace(state, node=replace(node, bound=bound)) for bound, _ in found)
+            lift = math.sqrt(math.prod(worth_of(child.gain_over(state)) for child in children))
+            ahead = tuple((solved, bench.work / 2) for _, solved in found if solved is not None)
+            state = replace(state, node=replace(node, _ahead=ahead))
+        yield Stage(state, self.phase, Deduced(solves=2 * bool(len(places))), lift)

@@ -1,0 +1,58 @@
+"""Which intervals of a node can be split, which promise most, and where each is cut."""
+
+import math
+
+import numpy as np
+
+from lrqc_bnb.model import Network
+from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.tightening.ranking import SMALLEST_WIDTH
+from lrqc_bnb.tree.features import sizes_of
+from lrqc_bnb.tree.node import Node
+from lrqc_bnb.tree.protocols import Split
+
+# An error in a cost counts in full, and one in a flow only by the losses that it hides.
+_OUTPUT_WEIGHT = 16
+# A coordinate without violation still counts this share of the most violated one.
+_LEAST_VIOLATION = 0.01
+# The weight of the relaxed value in a split point; the middle has the rest.
+_RELAXED_WEIGHT = {"middle": 0.0, "blend": 0.5, "relaxed": 1.0}
+# Each child keeps at least this share of the interval, so that boxes shrink to points.
+_SMALLEST_SHARE = 0.1
+
+
+def candidates(node: Node, *, skews: bool, outputs: bool) -> Ints:
+    """Places in Box.extent. The limits of outputs count only if the node rates them."""
+    (lo, hi), acts = node.box.extent(), (node.box.kinds != 2) | skews
+    if outputs and node.outputs is not None:
+        acts = np.r_[acts, node.outputs[1] > 0]
+    return np.flatnonzero(acts & (hi - lo > SMALLEST_WIDTH)[: len(acts)])
+
+
+def violated_sizes(node: Node) -> Floats:
+    """For each coordinate, and then for the limits of each output if the node rates them."""
+    sizes, first = sizes_of(node.box), node.box.first_output
+    limits = np.zeros(0) if node.outputs is None else node.outputs[1]
+    if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
+        return np.r_[sizes, 0 * limits]
+    shares = node.violations / worst
+    scores = sizes * (shares + _LEAST_VIOLATION)
+    # An output's violation is all its own, so it counts in full however narrow the interval is.
+    scores[first:] = np.maximum(scores[first:], sizes.max() * _OUTPUT_WEIGHT * shares[first:])
+    return np.r_[scores, sizes.max() * limits / worst]
+
+
+def split_of(network: Network, node: Node, place: int, how: str) -> Split:
+    """`how` is a value of Settings.split."""
+    lo, hi = (side[place] for side in node.box.extent())
+    at, margin = (lo + hi) / 2, _SMALLEST_SHARE * (hi - lo)
+    if node.relaxed is not None:
+        relaxed = node.relaxed if node.outputs is None else np.r_[node.relaxed, node.outputs[0]]
+        at += _RELAXED_WEIGHT[how] * (relaxed[place] - at)
+    at = min(max(at, lo + margin), hi - margin)
+    if node.box.first_output <= place < len(node.box.lo):
+        curve = network.costs.curves[place - node.box.first_output]
+        # A split where the slope falls leaves one such place fewer, which ends the error.
+        falls = curve.knots[(curve.kinks < 0) & (curve.knots > lo) & (curve.knots < hi)]
+        at = falls[abs(falls - at).argmin()] if len(falls) else at
+    return Split(int(place), float(at))
