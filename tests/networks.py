@@ -164,6 +164,22 @@ def network_with_no_least_voltage(seed: int) -> tuple[Network, OperatingPoint]:
     ), point
 
 
+def stiff_network(seed: int) -> tuple[Network, OperatingPoint]:
+    """With impedances and voltage drops a hundred to a million times smaller than is usual."""
+    rng = np.random.default_rng([seed, 10])
+    count, small = int(rng.integers(2, 6)), 10 ** rng.uniform(-6, -2)
+    vm, va = 1 + small * rng.uniform(-0.05, 0.05, count), small * rng.uniform(-0.2, 0.2, count)
+    gens, lines = _generators(rng, count), _branches(rng, va)
+    plain = {"tap": np.ones(len(lines)), "shift": np.zeros(len(lines))}
+    free = {"angmin": np.full(len(lines), -np.inf), "angmax": np.full(len(lines), np.inf)}
+    lines = replace(lines, r=small * lines.r, x=small * lines.x, **plain, **free)
+    parts = _buses(rng, vm, va), gens, lines, _costs(rng, gens), _couplings(rng, gens)
+    names = "buses", "gens", "branches", "costs", "couplings"
+    unloaded = Network(name=f"stiff{seed}", base_mva=100.0, **dict(zip(names, parts, strict=True)))
+    point = OperatingPoint(vm, va, gens.pg, gens.qg)
+    return _loaded_and_rated(rng, unloaded, point), point
+
+
 def _longer(table, count, values):
     """With further rows, which hold 0 where no value is given."""
     longer = {

@@ -5,9 +5,12 @@ import random
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from lrqc_bnb.generator import generate
 from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
+from lrqc_bnb.tightening.regions import Regions, Scales
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Branch, Node
 
@@ -15,6 +18,16 @@ from lrqc_bnb.tree.node import Branch, Node
 def watch(network, settings):
     events = []
     return events, solve(network, settings, callback=events.append)
+
+
+def tighten_over(monkeypatch, buses):
+    """Make neighbourhoods of so many buses seem worth their cost, as they are in a large grid."""
+
+    def scales(self, *_):
+        return Scales(np.array([buses, buses, self._count]), np.array([1e4, 1e4, 2e4]))
+
+    monkeypatch.setattr(Regions, "factored_scales", property(scales))
+    monkeypatch.setattr(Regions, "conic_scales", scales)
 
 
 @cache

@@ -90,7 +90,7 @@ def test_from_python_the_warning_comes_at_once_and_the_error_has_the_result(
 
 def test_a_checkpoint_that_lost_its_proof_resumes_but_certifies_nothing(tmp_path):
     network, saved = branching_network(), tmp_path / "saved"
-    with files_limited_to(6000), pytest.raises(InputError) as caught:
+    with files_limited_to(8000), pytest.raises(InputError) as caught:
         solve(network, SHORT, checkpoint=saved)
     resumed = solve(network, replace(SHORT, node_limit=1), resume=saved, checkpoint=saved)
     assert resumed.nodes == caught.value.result.nodes + 1

@@ -23,7 +23,7 @@ def solved():
     cutoff = 1.05 * point.cost(network)
 
     def bound(box, start, known):
-        task = tasks.BoundTask(relaxation.program(box), known, cutoff, start=(box, start))
+        task = tasks.BoundTask(tasks.FACTORED, box, known, cutoff, start)
         return tasks.bound(toolkit, task)
 
     first = bound(root, cold, -np.inf)

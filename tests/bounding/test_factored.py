@@ -54,15 +54,14 @@ def test_a_faulty_run_leaves_a_weaker_bound_that_still_verifies(monkeypatch, tmp
 @pytest.mark.parametrize(
     ("name", "settings", "is_factored"),
     [
-        ("case5_pjm", {}, False),
-        ("case5_pjm", {"psd_form": "factored"}, True),
+        ("case5_pjm", {}, True),
         ("case57_ieee", {}, True),
         ("case57_ieee", {"psd_form": "cliques"}, False),
         ("case57_ieee", {"bus_cuts": False}, False),
         ("case57_ieee", {"psd": False}, False),
     ],
 )
-def test_the_form_follows_the_structure_and_the_settings(name, settings, is_factored):
+def test_the_form_follows_the_settings(name, settings, is_factored):
     recipe = recipe_for(replace(read_case(f"pglib_opf_{name}"), name=""), Settings(**settings))
     assert recipe.factored == is_factored
     assert bool(recipe.cliques) == settings.get("psd", True)
@@ -74,10 +73,9 @@ def test_the_factored_form_needs_the_cuts():
 
 
 def test_a_large_case_closes_at_the_root_and_verifies(tmp_path):
-    network, events = read_case("pglib_opf_case500_goc"), []
-    result = solve(network, Settings(jobs=1), certificate=tmp_path / "c", callback=events.append)
-    first, second = (event.lower_bound for event in events if event.phase == "bound")
-    assert 0.99 * second < first < second  # LRQC's, then the factored form's
+    network = read_case("pglib_opf_case500_goc")
+    result = solve(network, Settings(jobs=1), certificate=tmp_path / "c")
+    assert list(result.moves) == ["local", "bound_factored"]
     assert (result.status, result.nodes) == ("optimal", 1)
     assert result.upper_bound == pytest.approx(4.5495e5, rel=1e-4)  # PGLib's own table
     assert verify(network, tmp_path / "c").proves(1e-4)

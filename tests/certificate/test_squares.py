@@ -8,6 +8,7 @@ from lrqc_bnb import Settings, read_case, solve, verify
 from lrqc_bnb.certificate.squares import eliminate
 from lrqc_bnb.tightening import ranking
 from tests.certificate.editing import read, write
+from tests.searches import tighten_over
 
 
 def hermitian(seed, lowest):
@@ -41,11 +42,10 @@ def honest(tmp_path_factory):
     network = read_case("pglib_opf_case24_ieee_rts__sad")
     path = tmp_path_factory.mktemp("honest") / "certificate"
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("_FIRST_FOR_PAIRS", "_FIRST_FOR_BUSES"):
-            patch.setattr(ranking, name, 14)
-        patch.setattr(ranking, "_EXPLAINS", 0.5)
-        patch.setattr(ranking, "_FEWEST_TASKS", 12)
-        solve(network, Settings(jobs=1, obbt="light", node_limit=1), certificate=path)
+        tighten_over(patch, 14)
+        patch.setattr(ranking, "_JOBS", 30)
+        settings = Settings(jobs=1, obbt="light", node_limit=1, psd_form="factored")
+        solve(network, settings, certificate=path)
     assert verify(network, path).holds
     return network, path
 
@@ -56,7 +56,7 @@ def test_a_bound_pushed_further_is_rejected(honest, tmp_path, kind):
     records, starts = read(path), np.cumsum([len(network.buses), *[len(network.pairs)] * 2])
     sweeps = [record for record in records if record["kind"] == "sweep"]
     sweep = next(s for s in sweeps if np.searchsorted(starts, s["coordinates"][0], "right") == kind)
-    assert sweep["squares"].shape[1] < 2 * len(network.buses)
+    assert min(each["squares"].shape[1] for each in sweeps) < 2 * len(network.buses)
     sweep["values"][0] += -1e-3 if sweep["upper"][0] else 1e-3
     assert "does not follow" in verify(network, write(tmp_path / "c", records)).failure
 

@@ -232,7 +232,7 @@ def test_truncated_and_corrupted_files(network, honest, tmp_path):
     data, path = honest.read_bytes(), tmp_path / "c"
     last = len(container.pack(read(honest)[-1]))
     flipped = data[:500] + bytes([data[500] ^ 1]) + data[501:]
-    newer = data.replace(b"certificate 2", b"certificate 3", 1)
+    newer = data.replace(b"certificate 3", b"certificate 4", 1)
     for damaged in (b"", data[:30], data[:-last], data[:-1], data + b"x", flipped, newer):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match=r"damaged|not an lrqc-bnb|only certificate version"):

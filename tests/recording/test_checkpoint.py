@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from lrqc_bnb import InputError, Settings, read_case, solve, verify
+from lrqc_bnb.search import dispatch
 from lrqc_bnb.support.errors import OutputError
 from lrqc_bnb.workers import pools as workers
 
@@ -162,14 +163,14 @@ def test_a_signal_saves_the_search(network, saved, number):
 _VICTIM = f"""
 import sys, time
 from lrqc_bnb import Settings, read_case, solve
-from lrqc_bnb.workers import pools as workers
-workers._SECONDS_BEFORE_PROCESSES = 0
+from lrqc_bnb.search import dispatch
+dispatch._APART = 0
 def wait(event):
     if event.phase == "tighten":
         print(flush=True)
         time.sleep(60)
-solve(read_case("{CASE}"), Settings(jobs=2), checkpoint=sys.argv[1], checkpoint_interval=0,
-      callback=wait)
+solve(read_case("{CASE}"), Settings(jobs=2, obbt="light"), checkpoint=sys.argv[1],
+      checkpoint_interval=0, callback=wait)
 """
 
 
@@ -202,8 +203,7 @@ def test_a_killed_worker_costs_only_its_task(network, tmp_path, monkeypatch):
             os.kill(killed[0], signal.SIGKILL)
         return run(self, tasks)
 
-    monkeypatch.setattr(workers, "_SECONDS_BEFORE_PROCESSES", -1)
-    monkeypatch.setattr(workers._Processes, "ready", lambda self: True)
+    monkeypatch.setattr(dispatch, "_APART", 0)
     monkeypatch.setattr(workers._Processes, "map", kill_first)
     result = solve(network, Settings(jobs=2), certificate=tmp_path / "c")
     assert killed and result.status == "optimal"

@@ -52,8 +52,10 @@ def test_without_a_mark_every_tree_stays():
     assert (kept.count("tree"), kept.count("trial")) == (2, 1)
 
 
-def test_the_multipliers_of_tightening_take_under_three_bytes_each(tmp_path):
-    solve("two_optima", Settings(jobs=1), certificate=tmp_path / "c")
+def test_the_multipliers_of_conic_tightening_take_under_three_bytes_each(tmp_path):
+    solve(
+        "two_optima", Settings(jobs=1, psd_form="cliques", obbt="light"), certificate=tmp_path / "c"
+    )
     sweeps = [record for record in read(tmp_path / "c") if record["kind"] == "sweep"]
     assert sum(len(pack(sweep)) for sweep in sweeps) < 3 * sum(sweep["z"].size for sweep in sweeps)
     assert verify("two_optima", tmp_path / "c").proves(1e-4)

@@ -33,7 +33,9 @@ def test_lrqc_closes_without_cliques(case):
 
 
 def test_highs_can_do_the_tightening():
-    result = solve(read_case("pglib_opf_case3_lmbd__api"), Settings(obbt_solver="highs"))
+    result = solve(
+        read_case("pglib_opf_case3_lmbd__api"), Settings(obbt_solver="highs", obbt="light")
+    )
     assert result.status == "optimal"
     assert result.solves > result.nodes
 

@@ -83,7 +83,7 @@ def test_a_faulty_subsolver_never_prunes_the_optimum(monkeypatch, fault, share):
 
     monkeypatch.setattr(interior.InteriorPoint, "minimise", minimise)
     network = read_case("pglib_opf_case5_pjm")
-    result = solve(network, Settings(jobs=1, node_limit=3, starts=1))
+    result = solve(network, Settings(jobs=1, node_limit=3, starts=1, psd_form="cliques"))
     assert result.lower_bound is None or result.lower_bound <= cutoff(17551.8910, 0)
     assert share < 1 or (result.status == "node_limit" and result.gap > 0.1)
 
@@ -98,7 +98,10 @@ def test_a_crashing_subsolver_never_prunes(monkeypatch):
     monkeypatch.setattr(interior.clarabel, "DefaultSolver", crash)
     events = []
     result = solve(
-        read_case("pglib_opf_case5_pjm"), Settings(jobs=1, node_limit=3), callback=events.append
+        "pglib_opf_case5_pjm",
+        Settings(jobs=1, node_limit=3, psd_form="cliques"),
+        callback=events.append,
     )
     assert result.status == "node_limit"
     assert {event.fate for event in events} == {None, "branched"}
+    assert solve("pglib_opf_case5_pjm", Settings(jobs=1)).status == "optimal"  # by another form

@@ -22,6 +22,7 @@ def tried(network, tmp_path_factory):
     path, events = tmp_path_factory.mktemp("trial") / "certificate", []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(trials, "_PATIENCE", 1e-6)
+        patch.setattr(trials, "_LEAST_PATIENCE", 1)
         patch.setattr(trials, "_AMBITION", 0.3)
         result = solve(network, SETTINGS, certificate=path, callback=events.append)
     return result, events, path
@@ -51,7 +52,7 @@ def test_a_trial_must_begin_from_the_root(network, tried, tmp_path):
 
 
 def test_the_goals_rise_to_the_cutoff_after_a_success_and_fall_back_after_a_failure():
-    state, ladder = SimpleNamespace(solves=10, lower=lambda: 0.0), trials.Trials()
+    state, ladder = SimpleNamespace(solves=10, open={}, lower=lambda: 0.0), trials.Trials()
 
     def next_goal():
         for _ in range(2):  # the tree gets its turn first

@@ -4,12 +4,13 @@ import math
 import random
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from lrqc_bnb import Box, Node, Split, solve
-from lrqc_bnb.search.splitting import children
+from lrqc_bnb.search import splitting
 from lrqc_bnb.strategies import RULES, SELECTORS
 from lrqc_bnb.strategies.plugins import GuardedRule, GuardedSelector
 from lrqc_bnb.tree.protocols import Standing
@@ -17,6 +18,8 @@ from tests.trees import branching_network, branching_search
 
 BOX = Box(np.array([0.9, 0.9, -3.0, -0.2]), np.array([1.1, 1.1, 3.0, 0.2]), 2)
 ROOT = Node(0, BOX, 1.0, relaxed=np.array([1.0, 1.0, 0.5, 0.0]), violations=np.ones(4))
+
+children = partial(splitting.children, None)  # only the split of an output needs the network
 
 
 class Context:

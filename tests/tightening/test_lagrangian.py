@@ -5,16 +5,15 @@ import pytest
 
 from lrqc_bnb import Search, Settings, read_case, solve, verify
 from lrqc_bnb.generator import generate
-from lrqc_bnb.tightening import ranking
 from tests.multistart import local_optima
 from tests.networks import network_with_idle_bus
+from tests.searches import tighten_over
 
 
 @pytest.mark.parametrize("form", ["factored", "cliques"])
 @pytest.mark.parametrize("seed", [0, 1, 3, 5])
 def test_no_round_cuts_off_a_point_cheaper_than_the_incumbent(monkeypatch, seed, form):
-    for name in ("_FIRST_FOR_PAIRS", "_FIRST_FOR_BUSES"):
-        monkeypatch.setattr(ranking, name, 5 if seed % 2 else 64)
+    tighten_over(monkeypatch, 5 if seed % 2 else 64)
     network, poor = network_with_idle_bus(seed, 7)
     cheaper = [p for p in local_optima(network, 3) if p.cost(network) < 0.999 * poor.cost(network)]
     settings = Settings(jobs=1, starts=0, node_limit=1, psd_form=form, obbt="light")

@@ -1,56 +1,53 @@
-"""What a round in factored form works on, and when rounds give way to branching."""
+"""What a round works on, and over how much of the network."""
 
 import numpy as np
-import pytest
 
 from lrqc_bnb import read_case
 from lrqc_bnb.model import root_box
-from lrqc_bnb.relaxations.recipes import Recipe, build
-from lrqc_bnb.tightening.ranking import Explained, Ranking, has_stalled
+from lrqc_bnb.tightening.ranking import Ranking
+from lrqc_bnb.tightening.regions import Regions, Scales
+
+BOX = root_box(read_case("pglib_opf_case118_ieee"))
+MIDDLE = np.mean(BOX.extent(), axis=0)
+SCALES = Scales(np.array([16, 32, 118]), np.array([1.0, 2.0, 8.0]))
+SHARES = np.r_[0.5 ** np.arange(1, 41), np.zeros(len(MIDDLE) - 40)]
 
 
-def _round(name):
-    """A ranking, and its jobs for some errors on the voltages, from the middle of the root box."""
-    network = read_case(name)
-    box = root_box(network)
-    ranking, middle = Ranking(build(network, Recipe("soc")), box), np.mean(box.extent(), axis=0)
-
-    def jobs(voltages):
-        errors = np.r_[voltages, np.zeros(len(middle) - len(voltages))]
-        return ranking.begin(box, middle, errors, np.zeros(box.pairs), errors.sum() or 1.0)
-
-    return box, ranking, jobs
+def places(jobs):
+    return [job.targets[0].coordinate for job in jobs]
 
 
-def test_a_broad_round_takes_every_voltage_and_output_that_has_room():
-    box, ranking, jobs = _round("pglib_opf_case14_ieee")
-    assert ranking.broaden(0.0)
-    lo, hi = box.extent()
-    wanted = [k for k in [*range(14), *range(len(box.lo), len(lo))] if hi[k] > lo[k]]
-    targets = sorted(target for job in jobs([]) for target in job.targets)
-    assert targets == [(place, sign) for place in wanted for sign in (-1, 1)]
-    assert ranking.broaden(0.5) and not ranking.broaden(0.01)
+def test_a_round_spends_its_budget_on_the_widths_that_hold_the_gap():
+    ranking = Ranking.first(BOX, SCALES)
+    jobs = ranking.jobs(BOX, MIDDLE, SHARES)
+    assert places(jobs) == list(range(len(jobs)))
+    assert {job.size for job in jobs} == {32} and 2.0 * len(jobs) == ranking.budget
 
 
-def test_a_larger_error_gets_a_larger_neighbourhood():
-    box, _, jobs = _round("pglib_opf_case2383wp_k")
-    sizes = {job.targets[0].coordinate: job.size for job in jobs(1 / np.arange(1, 500))}
-    ordered = [sizes[bus] for bus in sorted(sizes)]
-    assert ordered == sorted(ordered, reverse=True)
-    assert (ordered[0], sum(ordered)) == (box.buses // 4, pytest.approx(5 * box.buses, rel=0.1))
-    assert ordered[-1] < ordered[0] / 1.5
+def test_a_bound_on_which_the_relaxed_point_lies_is_not_tried():
+    at_a_limit = np.r_[BOX.lo[0], MIDDLE[1:]]
+    first = Ranking.first(BOX, SCALES).jobs(BOX, at_a_limit, SHARES)[0]
+    assert first.targets == [(0, -1)]
 
 
-@pytest.mark.parametrize(
-    ("gaps", "explained", "stalled"),
-    [
-        ([1, 1, 1], (0.02, 0.1), True),
-        ([1, 1, 1], (0.02, 0.02), False),  # the pairs may yet come right
-        ([1, 0.9, 0.8], (0.5, 0.5), False),
-        ([1, 0.8, 0.77, 0.74, 0.71], (0.5, 0.0), True),
-        ([1, 0.8, 0.77, 0.74, 0.71], (0.0, 0.5), False),
-    ],
-)
-def test_slow_rounds_give_way_only_where_a_split_has_prospects(gaps, explained, stalled):
-    ranking = _round("pglib_opf_case14_ieee")[1]
-    assert has_stalled(gaps, Explained(*explained), 0.5, ranking) == stalled
+def test_a_slow_round_gets_more_work_and_larger_neighbourhoods():
+    ranking = Ranking.first(BOX, SCALES)
+    jobs = ranking.jobs(BOX, MIDDLE, SHARES)
+    halved = BOX.with_bounds(*((side + MIDDLE[: len(side)]) / 2 for side in (BOX.lo, BOX.hi)))
+    slow, lost = ranking.after(jobs, BOX, BOX, MIDDLE, 0.0, SHARES)
+    quick, won = ranking.after(jobs, BOX, halved, MIDDLE, 0.5, SHARES)
+    assert not lost.any() and np.allclose(won[places(jobs)], 0.5)
+    assert slow.budget > quick.budget == ranking.budget and slow.trust < quick.trust
+    sizes = [each.jobs(BOX, MIDDLE, SHARES)[0].size for each in (slow, quick)]
+    assert sizes == [118, 32]
+
+
+def test_a_neighbourhood_holds_its_centre_with_all_neighbours_and_costs_less_than_the_whole():
+    network = read_case("pglib_opf_case2383wp_k")
+    regions, pairs = Regions(network), network.pairs
+    inside = regions.around([100], 64)
+    beside = (pairs.first == 100) | (pairs.second == 100)
+    assert inside[pairs.first[beside]].all() and inside[pairs.second[beside]].all()
+    assert 64 <= inside.sum() < 200
+    sizes, works = regions.factored_scales
+    assert sizes[-1] == 2383 and len(sizes) > 2 and (np.diff(works) > 0).all()

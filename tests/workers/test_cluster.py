@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import pytest
@@ -56,9 +56,10 @@ def test_losing_a_worker_amid_a_task_changes_nothing(address, tmp_path, monkeypa
     mark, run = tmp_path / "lost", cluster._run
 
     def die_once(name, task):
-        if task[0].__name__ == "process_whole" and not mark.exists():
-            mark.touch()
-            os._exit(1)
+        if task[0].__name__ == "process_whole":
+            with suppress(FileExistsError):
+                mark.touch(exist_ok=False)
+                os._exit(1)
         return run(name, task)
 
     monkeypatch.setattr(cluster, "_run", die_once)
@@ -98,7 +99,7 @@ def test_a_task_that_kills_every_worker_gives_none(address):
 
 
 def test_a_stop_ends_the_wait_for_workers_that_are_gone(monkeypatch):
-    monkeypatch.setattr(cluster, "_SECONDS_OF_GRACE", 0.1)
+    monkeypatch.setattr(cluster, "SECONDS_OF_GRACE", 0.1)
     with _start(n_workers=1, processes=False, protocol="tcp") as running:
         with _pool(running.scheduler_address) as pool:
             running.scale(0)
