@@ -38,7 +38,7 @@ def test_the_moves_account_for_the_phases():
 
 def test_a_run_with_probes_and_splits_is_the_same_for_any_jobs():
     def events(jobs):
-        with Search("pglib_opf_case179_goc", Settings(jobs=jobs, gap=2.5e-4)) as search:
+        with Search("pglib_opf_case179_goc", Settings(jobs=jobs, gap=1.5e-4)) as search:
             return [fingerprint(event) for event in search], set(search.result().moves)
 
     one = events(1)
