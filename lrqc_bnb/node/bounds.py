@@ -97,6 +97,7 @@ class Bound(Move):
         lesson, point = self.toolkit.lesson, state.incumbent
         if lesson is None or point is None or state.node.bound > -math.inf:
             return self._cold(state)
+        self.toolkit.program(state.node.box)  # the bound needs it, and it gives the pattern too
         return lesson.start(self.toolkit.relaxation, state.node.box, point) or point
 
     def _cold(self, state: Situation) -> OperatingPoint:

@@ -16,7 +16,7 @@ from lrqc_bnb.certificate.constraints import Constraints, vector
 from lrqc_bnb.certificate.fields import Rejected
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Costs, Network, OperatingPoint
 from lrqc_bnb.primal.basis import bases
-from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Floats, Ints, summed
 
 _ROUNDS, _NEWTON_STEPS = 6, 4
 # The radius in voltage that the first round leaves room for, for each bus of the network.
@@ -176,11 +176,15 @@ class _Polisher:
         rows = np.flatnonzero(equal | (room[size:] < 0.1 * (abs(slopes) @ scale)))
         give = np.where(equal, values.rad, room[size:])[rows]
 
-        scaled = slopes[rows] @ sparse.diags_array(scale)
-        length = np.sqrt((scaled * scaled).sum(axis=1) + give * give) + 1e-100
-        scaled, give = sparse.diags_array(1 / length) @ scaled, np.maximum(give / length, 1e-14)
-        corners = _BALANCE * sparse.eye_array(size), sparse.diags_array(-give * give / _BALANCE)
-        system = sparse.block_array([[corners[0], scaled.T], [scaled, corners[1]]], format="csc")
+        part = slopes[rows]
+        row = np.repeat(np.arange(len(rows)), np.diff(part.indptr))
+        scaled = part.data * scale[part.indices]
+        row, column, scaled = (each[scaled != 0] for each in (row, part.indices, scaled))
+        length = np.sqrt(summed(row, scaled**2, len(rows)) + give * give) + 1e-100
+        scaled, corner = scaled / length[row], -(np.maximum(give / length, 1e-14) ** 2) / _BALANCE
+        diagonal = np.arange(size + len(rows))
+        places = np.r_[diagonal, size + row, column], np.r_[diagonal, column, size + row]
+        system = sparse.csc_array((np.r_[np.full(size, _BALANCE), corner, scaled, scaled], places))
         try:
             solver = splu(system, diag_pivot_thresh=0.1)
         except RuntimeError:
@@ -188,7 +192,7 @@ class _Polisher:
         x, multipliers, last = goal[:size], np.zeros(len(rows)), np.inf
         for _ in range(_NEWTON_STEPS):
             missing = (goal[size:] - constraints.values(Ball(x)).mid)[rows] / length
-            missing -= corners[1] @ multipliers
+            missing -= corner * multipliers
             if not (error := abs(missing).max(initial=0)) < last / 4:
                 break
             step = solver.solve(np.r_[np.zeros(size), missing])

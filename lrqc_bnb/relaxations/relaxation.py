@@ -55,11 +55,13 @@ class Relaxation:
         matrix, offset = stack(rows, self.variables.count)
         blocks, constant = tuple(r.block for r in rows), self.network.costs.constant
         lo, hi = self._bounds(region)
-        return ConicProgram(matrix, offset, blocks, self._cost, constant, lo, hi, self._enforced)
+        program = ConicProgram(matrix, offset, blocks, self._cost, constant, lo, hi, self._enforced)
+        vars(self).setdefault("pattern", program)
+        return program
 
     @cached_property
     def pattern(self) -> ConicProgram:
-        """The root's program, for what is the same in every box: its blocks and their columns."""
+        """Any box's program, for what is the same in every box: its blocks and their columns."""
         with np.errstate(all="ignore"):  # the root box may be empty
             return self.program(root_box(self.network))
 
