@@ -131,7 +131,9 @@ class _Proof:
     def _met_alone(self, record: Record) -> None:
         outage, network, ties = self._outage(record)
         untied = Ties(*(each[:0] for each in ties))  # type: ignore[arg-type]
-        check_response(network, untied, Ball(np.zeros(0)), *_witness(network, record))
+        point, free = _witness(network, record)
+        require(free is not None, "its point is not exact")
+        check_response(network, untied, Ball(np.zeros(0)), point, free)
         self._meetable.add(outage)
 
     def _bound(self, record: Record) -> None:

@@ -90,17 +90,22 @@ def _respond(kit: SecureKit, challenge: Challenge, network: Network, ties: Ties)
     nearest = _descended(kit, elastic, start, quick=True)
     if nearest is None and earlier is not None:
         nearest = _descended(kit, elastic, earlier) or earlier
-    if nearest is None:
+    # An outage that is infeasible by a hair is left out, so only an exact point shows it meetable.
+    is_strict = kit.problem.rules.skip_unmeetable
+    if nearest is None or (is_strict and nearest.free is None):
+        hasty = nearest is None
         result, proof = solve_and_prove(
             network,
             kit.within_time(kit.settings),
             kit.proves,
-            callback=lambda event: kit.stop() or event.upper_bound < math.inf,
+            callback=lambda event: kit.stop() or (hasty and event.upper_bound < math.inf),
             cause=False,
         )
         if not isinstance(result.point, Polished):
             return Response(result.status, proof=proof)
-        nearest = _descended(kit, elastic, result.point) or result.point
+        nearest = _descended(kit, elastic, result.point)
+        if nearest is None or nearest.free is None:
+            nearest = result.point
     shortfall = elastic.costs.total(np.r_[nearest.pg, nearest.qg])
     if shortfall < 1e-5:
         within = _descended(kit, pinned, nearest) or within
@@ -111,6 +116,8 @@ def _respond(kit: SecureKit, challenge: Challenge, network: Network, ties: Ties)
             with suppress(Rejected):
                 check_response(network, ties, challenge.outputs, within, None)
                 return Response("met", replace(within, free=None, doubt=nearest.doubt))
+    if is_strict and nearest.free is None:
+        return Response("stalled")
     return Response("failed", nearest, shortfall)
 
 

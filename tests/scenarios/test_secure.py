@@ -184,3 +184,33 @@ def test_a_response_must_keep_its_ties(proved, tmp_path):
 def test_a_bad_rule_is_named(rule):
     with pytest.raises(InputError, match=f"{next(iter(rule))} must be"):
         Secure(**rule)
+
+
+def two_units(spare, **options):
+    """A lossless line with 50 MW of load. The second unit costs five times as much."""
+    bus = [[k, 1, 50 * (k == 2), 0, 0, 0, 1, 1, 0, 100, 1, 1.1, 0.9] for k in (1, 2, 3)]
+    bus[0][1] = 3
+    tables = {
+        "bus": bus,
+        "gen": [[1, 0, 0, 100, -100, 1, 100, 1, most, 0] for most in (100, spare)],
+        "branch": [[k, k + 1, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, -30, 30] for k in (1, 2)],
+        "gencost": [[2, 0, 0, 2, price, 0] for price in (10, 50)],
+    }
+    arrays = {name: np.array(table, dtype=float) for name, table in tables.items()}
+    return read_case({"version": "2", "baseMVA": 100, **arrays}, **options)
+
+
+@pytest.mark.parametrize("short", [1e-2, 5e-5, 5e-7])
+def test_an_outage_that_is_unmeetable_by_a_hair_does_not_lift_the_bound(tmp_path, short):
+    (tmp_path / "lost.csv").write_text("scenario,kind,id,value\nfirst,gen_status,1,0\n")
+    network, rules = two_units(50 - short), Secure(tmp_path / "lost.csv", skip_unmeetable=True)
+    result = solve_secure(network, rules, replace(ONE, node_limit=9), certificate=tmp_path / "c")
+    verdict = verify_secure(network, rules, tmp_path / "c")
+    assert verdict.holds and result.status in ("optimal", "stalled")
+    assert 499 < verdict.lower_bound <= 500
+
+
+def test_load_that_an_outage_adds_cannot_be_shed_for_nothing(tmp_path):
+    (tmp_path / "more.csv").write_text("scenario,kind,id,value\nmore,pd,3,500\n")
+    with pytest.raises(InputError, match="outage 'more': it adds load at bus 3"):
+        solve_secure(two_units(100, shed=1000.0), Secure(tmp_path / "more.csv"), ONE)

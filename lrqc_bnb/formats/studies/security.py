@@ -79,6 +79,8 @@ class Contingencies:
             case, is_idle = scenario.apply(self.case)
             case = _in_emergency(case, self.rules.emergency_rating)
             state = variant(self.case, case, scenario.name, self.rules.keep_islands)
+            if len(new := np.setdiff1d(state.network.loads.ids, self.base.loads.ids)):
+                raise InputError(f"it adds load at bus {new[0]}, where none can be shed before it")
         except InputError as error:
             raise InputError(f"outage '{scenario.name[:40]}': {error}") from None
         return replace(state, is_idle=is_idle), self._ties(state.network)
