@@ -69,7 +69,12 @@ def bound(
         proven = _prove(program, attempt, goal, forms)
         accurate = attempt.settled and proven.loss <= goal.tolerated(proven.value)
         best = proven if proven.value > best.value else best
-        if accurate or proven.value >= goal.cutoff:
+        # A solve that is hard to finish need not be, once it has closed half of the gap.
+        is_stuck = attempt.factor is not None and not attempt.factor.converged
+        wanted = (
+            (goal.known + goal.cutoff) / 2 if is_stuck and goal.known > -math.inf else goal.cutoff
+        )
+        if accurate or proven.value >= wanted:
             return replace(best, converged=True)
         try:
             attempt = None if stop() else source.send(proven)

@@ -9,13 +9,15 @@ from lrqc_bnb.node.points import LocalAtRoot
 from lrqc_bnb.node.probing import Probe
 from lrqc_bnb.node.rounds import Round
 from lrqc_bnb.node.state import Situation
+from lrqc_bnb.support.work import SECOND
 
 _SPLIT = "split"
 # A *lift* is what one level of the tree is worth. It counts by this share, as lifts fall with depth
 # and a split cannot be undone; and it is taken to be at least so much.
 _CAUTION, _LEAST_LIFT = 0.6, 0.02
-# The work that is still to come, as a multiple of the work so far.
-_HORIZON = 6
+# The work still to come, as a multiple of the work so far. Beyond its share of the second, a
+# node expects only as much again.
+_HORIZON, _PATIENCE = 6, 200 * SECOND
 # A probe holds until other moves have done this many times its work.
 _STALE = 10
 
@@ -42,7 +44,9 @@ def _beats_a_tree(move: Move, state: Situation, level: float) -> bool:
     """The first level of a tree takes so much work, and each further one twice the last. The move
     is set against the tree that the work to come would buy, or a smaller one that closes the node.
     """
-    lift, horizon = _CAUTION * _lift(state), _HORIZON * max(state.work, move.work(state), 2 * level)
+    lift, patience = _CAUTION * _lift(state), math.ldexp(_PATIENCE, -state.node.depth)
+    horizon = _HORIZON * max(state.work, move.work(state), 2 * level)
+    horizon = min(horizon, max(patience, state.work, 16 * level))
     levels = min(math.log2(1 + horizon / level), state.distance / lift)
     return move.rate(state) * level * (2**levels - 1) > lift * levels
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.node.bounds import CLIQUES, CONIC, FACTORED, Afresh, Bound
 from lrqc_bnb.node.choice import choose, with_lift
-from lrqc_bnb.node.moves import Bench, Move, noted
+from lrqc_bnb.node.moves import Bench, Move, Record, noted
 from lrqc_bnb.node.points import LocalAtRoot, LocalBelow
 from lrqc_bnb.node.rounds import Round, WholeCliques
 from lrqc_bnb.node.side_bounds import InDrops, Refute
@@ -72,7 +72,9 @@ def climb(
             if first_bound > -math.inf:
                 node = replace(node, gain=max(min(node.bound, state.upper) - first_bound, 0.0))
             if worth is not None:
-                node = noted(node, move.name, record, worth, max(bench.work, record.work / 20))
+                is_guess = isinstance(move, Round) and move.name not in node._records
+                last = Record(0.0, 0.0) if is_guess else record
+                node = noted(node, move.name, last, worth, max(bench.work, record.work / 20))
             gain = state.gain_over(before) if has_ended or worth is not None else None
             shown = replace(node, _records={}, outputs=None, _ahead=()) if isolated else node
             deduced = deduced if toolkit.prove else replace(deduced, steps=())

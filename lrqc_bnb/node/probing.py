@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from lrqc_bnb.node import tasks
 from lrqc_bnb.node.moves import Bench, Move, Record, worth_of
@@ -25,6 +26,11 @@ def probed(
     return [each or (node.bound, None) for each in bench.map(work)]
 
 
+def ahead(found: Sequence[tuple[float, Solved | None]], work: float) -> tuple[Any, ...]:
+    """Node._ahead, from the two probes of one split."""
+    return tuple((solved, work / 2) for _, solved in found if solved is not None)
+
+
 class Probe(Move):
     """It is worth what the most promising split would lift its children, as a geometric mean."""
 
@@ -45,6 +51,5 @@ class Probe(Move):
             found = probed(toolkit, bench, node, [split], state.cutoff)
             children = (replace(state, node=replace(node, bound=bound)) for bound, _ in found)
             lift = math.sqrt(math.prod(worth_of(child.gain_over(state)) for child in children))
-            ahead = tuple((solved, bench.work / 2) for _, solved in found if solved is not None)
-            state = replace(state, node=replace(node, _ahead=ahead))
+            state = replace(state, node=replace(node, _ahead=ahead(found, bench.work)))
         yield Stage(state, self.phase, Deduced(solves=2 * bool(len(places))), lift)

@@ -53,7 +53,14 @@ class Round(Move):
     def work(self, state: Situation) -> float:
         """The guess is corrected by how far that of the bound was off."""
         guess, (worth, work, _) = self._bound.work(state), self._bound.record(state)
-        return (guess + self._ranking(state).budget) * max(work / max(worth, 1) / guess, 1)
+        ranking, jobs = self._ranking(state), 0.0
+        if state.point is not None and state.shares is not None:
+            jobs = ranking.work(ranking.jobs(state.node.box, state.point, state.shares))
+        return (guess + jobs) * max(work / max(worth, 1) / guess, 1)
+
+    def rate(self, state: Situation) -> float:
+        """A round that has had to grow is taken to gain no more than the smaller ones did."""
+        return super().rate(state) * min(self.record(state).work / self.work(state), 1)
 
     def _ranking(self, state: Situation) -> Ranking:
         if ranking := state.rankings.get(self.name):

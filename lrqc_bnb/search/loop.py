@@ -110,6 +110,7 @@ class Search:
         if not len(context.candidates) or node.bound >= wanted:
             return books.close(node, "stalled")
         split = self._rule.choose(node, context)
+        node = node if self.settings.isolated else context.with_probes(split)
         return books.branch(node, split, context.solves, time.perf_counter() - began)
 
     def _begin(self) -> Iterator[Event]:

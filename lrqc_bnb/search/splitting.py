@@ -1,12 +1,13 @@
 """Splitting a node: what a branching rule may ask, and the children that result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lrqc_bnb.model import Network
 from lrqc_bnb.node.moves import Bench
-from lrqc_bnb.node.probing import probed
+from lrqc_bnb.node.probing import ahead, probed
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tree.node import Branch, Node
@@ -25,16 +26,23 @@ class Context:
         outputs = outputs and not toolkit.settings.isolated
         self.candidates = candidates(node, skews=toolkit.recipe.cuts, outputs=outputs)
         self.candidates.flags.writeable = False
-        self.solves = 0
+        self.solves, self._probed = 0, dict[Split, tuple[object, ...]]()
 
     def split(self, coordinate: int) -> Split:
         toolkit = self._toolkit
         return split_of(toolkit.network, self._node, coordinate, toolkit.settings.split)
 
     def probe(self, splits: Sequence[Split]) -> Floats:
+        bench = Bench(self._workers)
         self.solves += 2 * len(splits)
-        found = probed(self._toolkit, Bench(self._workers), self._node, splits, self.cutoff)
+        found = probed(self._toolkit, bench, self._node, splits, self.cutoff)
+        for k, split in enumerate(splits):
+            self._probed[split] = ahead(found[2 * k : 2 * k + 2], bench.work / len(splits))
         return np.reshape([bound for bound, _ in found], (-1, 2))
+
+    def with_probes(self, split: Split) -> Node:
+        """The node with what a probe of the chosen split has solved, for its children."""
+        return replace(self._node, _ahead=self._probed.get(split, self._node._ahead))
 
 
 def children(network: Network, node: Node, split: Split, ids: tuple[int, int]) -> list[Node]:

@@ -65,6 +65,10 @@ class Ranking:
             jobs.append(Job([Target(place, sign) for sign in signs], size))
         return jobs
 
+    def work(self, jobs: Sequence[Job]) -> float:
+        levels = self.levels[[job.targets[0].coordinate for job in jobs]]
+        return float(self.scales.works[levels].sum())
+
     def after(
         self, jobs: Sequence[Job], old: Box, new: Box, relaxed: Floats, gain: float, shares: Floats
     ) -> tuple["Ranking", Floats]:
@@ -92,7 +96,7 @@ class Ranking:
             )
         )
         budget = self.budget * (1.5 if gain < _SLOW else 1)
-        budget = min(budget, 2 * self.scales.works[self.levels[done]].sum()) if jobs else budget
+        budget = min(budget, 2 * self.work(jobs)) if jobs else budget
         ranking = Ranking(
             promise, self.kinds, self.levels + grows, yields, self.scales, budget, trust
         )
