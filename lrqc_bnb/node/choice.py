@@ -30,12 +30,16 @@ def choose(moves: list[Move], state: Situation) -> Move | None:
     best = max(needs, key=lambda move: (needs[move], move.rate(state)))
     if needs[best] > Need.MAYBE:
         return best
+    work = best.work(state)
+    may_close = not state.rankings or best.rate(state) * work > state.distance
+    if state.is_root and may_close and work < SECOND:
+        return best  # it is not worth a probe
     probe = _probe(state)
     bounds = [move.record(state) for move in moves if isinstance(move, Bound) and move.is_full]
     level = probe.work if probe else 2 / max(bound.worth / bound.work for bound in bounds)
     pays = _beats_a_tree(best, state, level)
     can_probe = state.is_root and state.gap < math.inf and any(isinstance(m, Round) for m in needs)
-    if can_probe and not probe and (not pays or best.work(state) > 2 * level):
+    if can_probe and not probe and (not pays or work > 2 * level):
         return Probe(best.toolkit)
     return best if pays else next((move for move in needs if isinstance(move, LocalAtRoot)), None)
 

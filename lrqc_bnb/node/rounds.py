@@ -43,10 +43,11 @@ class Round(Move):
         return Need.MAYBE if is_due else Need.NONE
 
     def appeal(self, state: Situation) -> float:
+        """Cliques compete with the factored form only if they hold all bus-current cuts."""
         if self.toolkit.settings.obbt == "light":
             return math.inf
         can_factor = self.toolkit.recipe.factored and state.cutoff < math.inf
-        if self._bound.form != FACTORED and can_factor:
+        if self._bound.form != FACTORED and can_factor and not self.toolkit.recipe.stars:
             return LAST_RESORT
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
