@@ -92,6 +92,10 @@ def join(parts):
     return Ball(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("mid", "rad")))
 
 
+def where(condition, yes, no):
+    return Ball(np.where(condition, yes.mid, no.mid), np.where(condition, yes.rad, no.rad))
+
+
 def dot(left, right):
     exact = _decimals(left) @ _decimals(right)
     return _round(exact, exact)

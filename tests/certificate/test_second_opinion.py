@@ -13,6 +13,7 @@ from scipy import sparse
 import lrqc_bnb
 from lrqc_bnb import Settings, read_case, solve, verify
 from lrqc_bnb.certificate.squares import eliminate
+from tests.bounding.test_drops import chain
 from tests.certificate import decimals
 from tests.certificate.editing import first, read, write
 from tests.certificate.precise import exact_cost
@@ -24,6 +25,7 @@ RUNS = {
         lambda: read_case("pglib_opf_case3_lmbd__api"),
         {"obbt": "light", "node_limit": 1, "psd_form": "factored"},
     ),
+    "drops": (lambda: chain(4, 1e-6, 1e-6, 2.0), {}),
     "winding": (lambda: read_case("free_ring"), {}),
     "infeasible": (lambda: read_case("infeasible"), {}),
     "pieces": (lambda: random_network(3), {"obbt": "off", "node_limit": 1}),

@@ -286,7 +286,11 @@ def test_the_verifier_imports_nothing_of_the_solver():
     folder = Path(certificate.__file__).parent
     sources = list(folder.glob("*.py"))
     allowed = {f"lrqc_bnb.certificate.{path.stem}" for path in sources}
-    allowed |= {f"lrqc_bnb.{name}" for name in ("formats", "gaps", "model")}
+    allowed |= {
+        f"lrqc_bnb.{name}"
+        for name in ("certificate", "formats", "gaps", "model", "model.composition")
+    }
+    allowed |= {f"lrqc_bnb.formats.{name}" for name in ("listing", "studies.security")}
     allowed |= {f"lrqc_bnb.support.{name}" for name in ("arrays", "errors", "files")}
     allowed |= {"numpy", "scipy", *sys.stdlib_module_names}
     for node in (node for path in sources for node in ast.walk(ast.parse(path.read_text()))):
