@@ -76,27 +76,36 @@ class LocalPool(Serial):
         the processes, even one that is alone."""
         super().__init__(toolkit)
         self._jobs, self._threads, self._apart = jobs, ThreadPoolExecutor(jobs), apart
-        self._processes = _Processes(toolkit, jobs) if apart else None
         self._switch_at = time.monotonic() + (_SECONDS_BEFORE_PROCESSES if delay is None else delay)
+        # Starting blocks until each process has read the network, so it has a thread of its own.
+        self._starter = ThreadPoolExecutor(1)
+        self._started: Future[_Processes] | None = None
+        if apart:
+            self._start()
+
+    def _start(self) -> None:
+        self._started = self._starter.submit(_Processes, self._toolkit, self._jobs)
 
     def map(self, tasks: Sequence[Task]) -> list[Any]:
-        if self._processes is None and time.monotonic() > self._switch_at:
-            self._processes = _Processes(self._toolkit, self._jobs)
         if len(tasks) < 2 and not self._apart:
             return super().map(tasks)
-        if self._processes is not None and (self._apart or self._processes.ready()):
-            return self._processes.map(tasks)
+        if self._started is None and time.monotonic() > self._switch_at:
+            self._start()
+        started = self._started
+        if started and (self._apart or (started.done() and started.result().ready())):
+            return started.result().map(tasks)
         return list(self._threads.map(lambda task: task[0](self._toolkit, task[1]), tasks))
 
     def interrupt(self) -> None:
         super().interrupt()
-        if self._processes is not None:
-            self._processes.interrupt()
+        if self._started is not None and self._started.done() and not self._started.exception():
+            self._started.result().interrupt()
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
-        if self._processes is not None:
-            self._processes.close()
+        self._starter.shutdown()
+        if self._started is not None and not self._started.exception():
+            self._started.result().close()
 
 
 class _Processes:
@@ -123,6 +132,8 @@ class _Processes:
         return self._first.done()
 
     def map(self, tasks: Sequence[Task]) -> list[Any]:
+        if self._toolkit.interrupted:  # perhaps while the processes started
+            self.interrupt()
         results: dict[int, Any] = {}
         for _ in range(_ATTEMPTS):
             with suppress(BrokenExecutor):
