@@ -15,9 +15,8 @@ _SPLIT = "split"
 # A *lift* is what one level of the tree is worth. It counts by this share, as lifts fall with depth
 # and a split cannot be undone; and it is taken to be at least so much.
 _CAUTION, _LEAST_LIFT = 0.6, 0.02
-# The work still to come, as a multiple of the work so far. Beyond its share of the second, a
-# node expects only as much again.
-_HORIZON, _PATIENCE = 6, 200 * SECOND
+# The work that a whole search is taken to be given. Each split halves a node's share of it.
+_PATIENCE = 200 * SECOND
 # A probe holds until other moves have done this many times its work.
 _STALE = 10
 
@@ -48,9 +47,10 @@ def _beats_a_tree(move: Move, state: Situation, level: float) -> bool:
     """The first level of a tree takes so much work, and each further one twice the last. The move
     is set against the tree that the work to come would buy, or a smaller one that closes the node.
     """
-    lift, patience = _CAUTION * _lift(state), math.ldexp(_PATIENCE, -state.node.depth)
-    horizon = _HORIZON * max(state.work, move.work(state), 2 * level)
-    horizon = min(horizon, max(patience, state.work, 16 * level))
+    lift, share = _CAUTION * _lift(state), math.ldexp(_PATIENCE, -state.node.depth)
+    if state.work > share and state.node.gain > state.gap:
+        return False  # it has halved its gap, and other nodes wait
+    horizon = max(share, state.work, 16 * level)
     levels = min(math.log2(1 + horizon / level), state.distance / lift)
     return move.rate(state) * level * (2**levels - 1) > lift * levels
 
