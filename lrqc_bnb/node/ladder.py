@@ -72,6 +72,7 @@ def climb(
             if first_bound > -math.inf:
                 node = replace(node, gain=max(min(node.bound, state.upper) - first_bound, 0.0))
             if worth is not None:
+                # What a round was hoped to gain says nothing, once one has run.
                 is_guess = isinstance(move, Round) and move.name not in node._records
                 last = Record(0.0, 0.0) if is_guess else record
                 node = noted(node, move.name, last, worth, max(bench.work, record.work / 20))

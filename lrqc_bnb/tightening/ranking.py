@@ -21,6 +21,7 @@ _WORK, _JOBS = 3, 6
 _SLOW = 0.2
 # A bound that has just been tried has at most this promise, and regains it by this factor a round.
 _SPENT, _RECOVERY = 0.5, 1.3
+_OF_BUSES = 0, 3  # the kinds of voltages and outputs
 
 
 class Job(NamedTuple):
@@ -38,14 +39,14 @@ class Ranking:
     yields: Floats  # for each kind: how its bounds have moved, as a share of enough
     scales: Scales
     budget: float  # the work of a round
-    trust: float = 1.0
+    trust: float = 1.0  # the power by which the shares count; near 0, all widths rank alike
 
     @classmethod
     def first(cls, box: Box, scales: Scales) -> "Ranking":
         """Voltages and outputs are set from far away, so they begin with more of the grid."""
         count = len(box.extent()[0])
         kinds = np.r_[box.kinds, np.full(count - len(box.lo), 3)]
-        levels = np.minimum(kinds % 3 == 0, len(scales.sizes) - 1)
+        levels = np.minimum(np.isin(kinds, _OF_BUSES), len(scales.sizes) - 1)
         budget = max(_WORK * scales.works[-1], _JOBS * scales.works[levels[0]])
         return cls(np.ones((2, count)), kinds, levels, np.ones(4), scales, budget)
 
@@ -54,7 +55,7 @@ class Ranking:
         lo, hi = box.extent()
         is_open = (_distances(box, relaxed) > NEAR * (hi - lo)) & (hi - lo > SMALLEST_WIDTH)
         promise, works = self.promise * is_open, self.scales.works[self.levels]
-        shares = (shares + 0.1 / len(shares) * (self.kinds % 3 == 0)) ** self.trust
+        shares = (shares + 0.1 / len(shares) * np.isin(self.kinds, _OF_BUSES)) ** self.trust
         scores = shares * promise.max(axis=0) * self.yields[self.kinds] / np.sqrt(works)
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]
         count = max(int(np.searchsorted(np.cumsum(works[order]), self.budget * 1.001)), _JOBS)
@@ -88,13 +89,8 @@ class Ranking:
             grows |= own & (self.levels <= self.levels[done & own].min()) & (yields[kind] < 1)
         grows &= self.levels < len(self.scales.sizes) - 1
         promise[:, grows] **= 0.3
-        trust = float(
-            np.clip(
-                self.trust * (0.6 if gain < 0.5 * (shares @ lost.mean(axis=0)) + 0.03 else 1.3),
-                0.1,
-                1,
-            )
-        )
+        is_misled = gain < 0.5 * (shares @ lost.mean(axis=0)) + 0.03
+        trust = float(np.clip(self.trust * (0.6 if is_misled else _RECOVERY), 0.1, 1))
         budget = self.budget * (1.5 if gain < _SLOW else 1)
         budget = min(budget, 2 * self.work(jobs)) if jobs else budget
         ranking = Ranking(
