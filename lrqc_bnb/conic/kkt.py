@@ -77,7 +77,8 @@ class Kkt:
             for old_step, old_effect in earlier:
                 shared = effect @ old_effect
                 step, effect = step - shared * old_step, effect - shared * old_effect
-            size = np.linalg.norm(effect)
+            if not (size := np.linalg.norm(effect)) > 0:
+                break
             step, effect = step / size, effect / size
             x, left = x + (effect @ left) * step, left - (effect @ left) * effect
             earlier.append((step, effect))

@@ -27,9 +27,8 @@ from lrqc_bnb.tightening.subproblem import Anchor
 # The forms: the relaxation without its PSD constraint, with it on cliques, and with W = V V^H.
 CONIC, CLIQUES, FACTORED = "conic", "cliques", "factored"
 DROPS = "drops"  # the cone relaxation alone, in voltage drops
-COSTLESS = (
-    "costless"  # the factored form without its cost: it proves that there is no point, or nothing
-)
+# The factored form without its cost: it proves that there is no point, or nothing.
+COSTLESS = "costless"
 
 # A solve is repeated if its bound may fall short of the optimum by more than this share of the
 # cost, or this share of the gap that is left. The factored form gains accuracy cheaply.

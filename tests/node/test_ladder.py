@@ -32,7 +32,8 @@ def test_the_moves_account_for_the_phases():
     result = solve("pglib_opf_case24_ieee_rts__sad", ONE)
     moves, phases = json.loads(json.dumps(result.as_dict()))["moves"], result.phase_seconds
     assert moves["local"]["calls"] >= 1 and 0 < moves["local"]["seconds"] <= phases["local"]
-    assert moves["tighten_factored"]["seconds"] == pytest.approx(phases["tighten"], rel=0.5)
+    in_rounds = sum(sums["seconds"] for name, sums in moves.items() if name.startswith("tighten"))
+    assert 0 < phases["tighten"] <= in_rounds + 1e-9  # a round ends with a bound
     assert moves["tighten_factored"]["gain"] > 0.9
 
 
