@@ -128,6 +128,7 @@ def _free_outputs(network: Network, place: Ints, lo: Floats, hi: Floats) -> tupl
     tied[np.r_[costs.segment_output, costs.curve_outputs, links.gen[links.p != 0]]] = True
     tied[len(network.gens) + links.gen[links.q != 0]] = True
     tied[np.r_[sides.terms(Quantity.OUTPUT)[1], sides.terms(Quantity.SQUARE)[1]]] = True
+    tied[network.stage_outputs] = True
     of_bus[place] = price
     require(~(free & tied) & (price == of_bus[place]), "outputs are not free to trade")
     met = (Ball(price) - costs.linear) / np.where(curved, 2 * costs.quadratic, 1)

@@ -1,6 +1,7 @@
 """The optimisation problem: a network, a box of its voltages, and a point in it."""
 
 from lrqc_bnb.model.box import Box, root_box
+from lrqc_bnb.model.controls import Controls, Device, Kind
 from lrqc_bnb.model.curves import Curve
 from lrqc_bnb.model.loads import Loads
 from lrqc_bnb.model.network import Network
@@ -13,10 +14,13 @@ __all__ = [
     "Box",
     "Branches",
     "Buses",
+    "Controls",
     "Costs",
     "Couplings",
     "Curve",
+    "Device",
     "Generators",
+    "Kind",
     "Links",
     "Loads",
     "Network",

@@ -19,6 +19,8 @@ class Box:
     The skew (w1 - w2) / (w1 + w2), with w = vm^2, is close to the relative voltage drop. It is
     often known far better than either voltage, because neighbours rise and fall together.
 
+    Then come the `levers` of any controls: each one's position, or without steps its value. The
+    buses and pairs are then those of `Network.staged`, which begin with the network's own buses.
     Last come the `outputs` that have a cost curve, in the order of `Costs.curves`.
 
     The limits of all outputs [pg, qg] are tightened and split too, but are no coordinates.
@@ -29,6 +31,7 @@ class Box:
     buses: int
     outputs: int = 0
     limits: Floats | None = field(default=None, repr=False)  # (2, outputs); None: the case's own
+    levers: int = 0
 
     def __post_init__(self) -> None:
         self.lo.flags.writeable = self.hi.flags.writeable = False
@@ -37,7 +40,7 @@ class Box:
 
     @property
     def pairs(self) -> int:
-        return (len(self.lo) - self.buses - self.outputs) // 2
+        return (len(self.lo) - self.buses - self.levers - self.outputs) // 2
 
     @property
     def vm_lo(self) -> Floats:
@@ -57,11 +60,20 @@ class Box:
 
     @property
     def skew_lo(self) -> Floats:
-        return self.lo[self.buses + self.pairs : self.first_output]
+        return self.lo[self.buses + self.pairs : self.first_lever]
 
     @property
     def skew_hi(self) -> Floats:
-        return self.hi[self.buses + self.pairs : self.first_output]
+        return self.hi[self.buses + self.pairs : self.first_lever]
+
+    @property
+    def first_lever(self) -> int:
+        return self.first_output - self.levers
+
+    @property
+    def lever_range(self) -> tuple[Floats, Floats]:
+        span = slice(self.first_lever, self.first_output)
+        return self.lo[span], self.hi[span]
 
     @property
     def first_output(self) -> int:
@@ -77,8 +89,8 @@ class Box:
 
     @property
     def kinds(self) -> Ints:
-        """Of each coordinate: 0 for a voltage, 1 for an angle, 2 for a skew, 3 for an output."""
-        return _kinds(self.buses, self.pairs, self.outputs)
+        """Of each coordinate: 0 a voltage, 1 an angle, 2 a skew, 3 an output, 4 a lever."""
+        return _kinds(self.buses, self.pairs, self.levers, self.outputs)
 
     @property
     def width(self) -> Floats:
@@ -109,7 +121,7 @@ class Box:
 
     def with_bounds(self, lo: Floats, hi: Floats) -> "Box":
         """Another box of the same network."""
-        return Box(lo, hi, self.buses, self.outputs, self.limits)
+        return Box(lo, hi, self.buses, self.outputs, self.limits, self.levers)
 
     def intersect(self, lo: Floats, hi: Floats) -> "Box":
         """The part within new bounds. A NaN bound changes nothing."""
@@ -127,20 +139,22 @@ class Box:
 
 
 @lru_cache(maxsize=16)
-def _kinds(buses: int, pairs: int, outputs: int) -> Ints:
-    kinds = np.repeat(np.arange(4), [buses, pairs, pairs, outputs])
+def _kinds(buses: int, pairs: int, levers: int, outputs: int) -> Ints:
+    kinds = np.repeat([0, 1, 2, 4, 3], [buses, pairs, pairs, levers, outputs])
     kinds.flags.writeable = False
     return kinds
 
 
 def root_box(network: Network) -> Box:
     """The box that the case itself states."""
+    network = network.staged
     buses, pairs, curved = network.buses, network.pairs, network.costs.curve_outputs
-    lo, hi = network.output_limits
+    (lo, hi), (least, most) = network.output_limits, network.stages.controls.extent
     return Box(
-        np.r_[buses.vmin, pairs.lo - _ANGLE_ROOM, -np.ones(len(pairs)), lo[curved]],
-        np.r_[buses.vmax, pairs.hi + _ANGLE_ROOM, np.ones(len(pairs)), hi[curved]],
+        np.r_[buses.vmin, pairs.lo - _ANGLE_ROOM, -np.ones(len(pairs)), least, lo[curved]],
+        np.r_[buses.vmax, pairs.hi + _ANGLE_ROOM, np.ones(len(pairs)), most, hi[curved]],
         len(buses),
         len(curved),
         np.array([lo, hi]),
+        len(least),
     )

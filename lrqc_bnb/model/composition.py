@@ -9,7 +9,6 @@ import numpy as np
 from lrqc_bnb.model.network import Network
 from lrqc_bnb.model.point import OperatingPoint
 from lrqc_bnb.model.sides import Quantity, Side, Sides
-from lrqc_bnb.model.tables import Costs
 from lrqc_bnb.support.arrays import Floats, Ints, summed
 
 
@@ -48,7 +47,7 @@ def composed(base: Network, states: Sequence[tuple[Network, Ties]]) -> Network:
     sides = []
     for k, part in enumerate(parts):
         bus, output, end = np.arange(*buses[k : k + 2]), _twice(gens, k), _twice(lines, k)
-        sides += _moved(part.sides, (bus, bus, output, output, end, end))
+        sides += part.sides.moved((bus, bus, output, output, end, end))
     for k, (_, ties) in enumerate(states, 1):
         for before, after, reach in zip(*(each.tolist() for each in ties), strict=True):
             terms = [(Quantity.OUTPUT, gens[k] + after, 1.0), (Quantity.OUTPUT, before, -1.0)]
@@ -59,7 +58,7 @@ def composed(base: Network, states: Sequence[tuple[Network, Ties]]) -> Network:
         buses=table("buses"),
         gens=table("gens", bus=buses),
         branches=table("branches", from_bus=buses, to_bus=buses),
-        costs=_spread(base.costs, _twice(gens, 0), 2 * gens[-1]),
+        costs=base.costs.spread(_twice(gens, 0), 2 * gens[-1]),
         couplings=table("couplings", gen=gens),
         sides=Sides.of(sides),
     )
@@ -69,27 +68,6 @@ def _twice(starts: Ints, part: int) -> Ints:
     """A part's places in [pg, qg], or among the from-ends and to-ends."""
     own = np.arange(*starts[part : part + 2])
     return np.r_[own, starts[-1] + own]
-
-
-def _moved(sides: Sides, places: Sequence[Ints]) -> list[Side]:
-    """Its rows are divided by their units already, and stay as they are."""
-    rows = [Side([], *each, 1.0) for each in zip(sides.lo, sides.hi, sides.labels, strict=True)]
-    terms = zip(sides.row, sides.quantity, sides.index, sides.coefficient, strict=True)
-    for row, quantity, index, coefficient in terms:
-        rows[row].terms.append((Quantity(quantity), places[quantity][index], coefficient))
-    return rows
-
-
-def _spread(costs: Costs, places: Ints, outputs: int) -> Costs:
-    quadratic, linear = np.zeros((2, outputs))
-    quadratic[places], linear[places] = costs.quadratic, costs.linear
-    return replace(
-        costs,
-        quadratic=quadratic,
-        linear=linear,
-        segment_output=places[costs.segment_output],
-        curves=tuple(replace(each, output=int(places[each.output])) for each in costs.curves),
-    )
 
 
 def joined(points: Sequence[OperatingPoint]) -> OperatingPoint:

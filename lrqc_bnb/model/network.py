@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.model import reach, topology
+from lrqc_bnb.model import reach, staging, topology
+from lrqc_bnb.model.controls import Controls
 from lrqc_bnb.model.loads import Loads
 from lrqc_bnb.model.sides import Links, Quantity, Sides
+from lrqc_bnb.model.stages import Stages
 from lrqc_bnb.model.tables import Branches, Buses, Costs, Couplings, Generators
 from lrqc_bnb.support.arrays import Floats, Ints
 
@@ -36,6 +38,8 @@ class Network:
     sides: Sides = field(default_factory=Sides)
     links: Links = field(default_factory=Links)
     loads: Loads = field(default_factory=Loads)
+    controls: Controls = field(default_factory=Controls)
+    stages: Stages = field(default_factory=Stages)  # only in a `staged` network
 
     def __repr__(self) -> str:
         return (
@@ -46,11 +50,38 @@ class Network:
     @property
     def units(self) -> int:
         """How many of `gens` are the case's own generators. All terminals follow them."""
-        return len(self.gens) - 2 * len(self.links) - len(self.loads)
+        return len(self.gens) - 2 * len(self.links) - len(self.loads) - self.stages.terminals
+
+    @property
+    def staged(self) -> "Network":
+        """With each control as an ideal stage. Boxes and relaxations are those of this network."""
+        return self._staged if len(self.controls) else self
+
+    @cached_property
+    def _staged(self) -> "Network":
+        return staging.staged(self)
+
+    def at(self, setting: Floats | None) -> "Network":
+        """The network with its controls fixed at these values; for None, at the file's."""
+        if not len(self.controls):
+            return self
+        return staging.at_setting(self, self.controls.filed if setting is None else setting)
+
+    @cached_property
+    def stage_pairs(self) -> Ints:
+        """The pair of each tap and shift among the `stages`."""
+        stages = self.stages
+        return self.pairs.find(stages.near[stages.series], stages.far[stages.series])
+
+    @cached_property
+    def stage_outputs(self) -> Ints:
+        """(2, terminals): the places in [pg, qg] of the terminals of the `stages`."""
+        count = len(self.gens)
+        return np.arange(count - self.stages.terminals, count) + np.array([[0], [count]])
 
     @cached_property
     def pairs(self) -> topology.Pairs:
-        return topology.find_pairs(self.buses, self.branches)
+        return topology.find_pairs(self.buses, self.branches, self.stages.ties)
 
     @cached_property
     def ends(self) -> topology.Ends:
@@ -58,7 +89,7 @@ class Network:
 
     @cached_property
     def forest(self) -> topology.Forest:
-        return topology.find_forest(self.buses, self.branches, self.pairs)
+        return topology.find_forest(self.buses, self.pairs)
 
     @cached_property
     def cycles(self) -> sparse.csr_array:
@@ -78,6 +109,8 @@ class Network:
             arrays += [lines.current, shunts, sides.row, sides.quantity, sides.index]
             arrays += [sides.coefficient, sides.lo, sides.hi]
             arrays += [value for curve in curves for value in vars(curve).values()]
+        if len(controls := self.controls):
+            arrays += [getattr(controls, f.name) for f in fields(controls) if f.name != "entry"]
         digest = hashlib.sha256()
         for array in arrays:
             # Adding 0 turns -0.0 into 0.0.

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lrqc_bnb.model.controls import Kind
 from lrqc_bnb.model.network import Network
+from lrqc_bnb.model.staging import branch_ends
 from lrqc_bnb.support.arrays import Complexes, Floats, Ints, summed
 
 # The largest violation, in per unit or radians, of a point that counts as feasible.
@@ -28,13 +30,14 @@ class OperatingPoint:
     # "vm" per bus, "pg" and "qg" per generator, "rate" and "current" per end, "angle" per pair,
     # "side" per side constraint.
     shadow_prices: Mapping[str, Floats] | None = None
+    setting: Floats | None = None  # the value of each of the network's controls; None: as filed
 
     def cost(self, network: Network) -> float:
         return network.costs.total(np.concatenate([self.pg, self.qg]))
 
     def currents(self, network: Network) -> Complexes:
         """The current into each branch end: all from-ends, then all to-ends."""
-        ends, voltage = network.ends, self.vm * np.exp(1j * self.va)
+        ends, voltage = network.at(self.setting).ends, self.vm * np.exp(1j * self.va)
         return ends.own * voltage[ends.bus] + ends.mutual * voltage[ends.other]
 
     def flows(self, network: Network) -> Complexes:
@@ -69,14 +72,51 @@ class OperatingPoint:
         return replace(self, va=va)
 
     def coordinates(self, network: Network) -> Floats:
-        """The point's place in a Box: `vm`, each pair's angle and skew, outputs with a curve."""
+        """The point's place in a Box: `vm`, each pair's angle and skew, levers, curved outputs."""
+        if len(network.controls):
+            return self.staged(network).coordinates(network.staged)
+        levers = (
+            np.zeros(0) if self.setting is None else network.stages.controls.between(self.setting)
+        )
         w1, w2 = self.vm[network.pairs.first] ** 2, self.vm[network.pairs.second] ** 2
         skew = (w1 - w2) / np.maximum(w1 + w2, np.finfo(float).tiny)
         outputs = np.r_[self.pg, self.qg][network.costs.curve_outputs]
-        return np.concatenate([self.vm, self.angles(network), skew, outputs])
+        return np.concatenate([self.vm, self.angles(network), skew, levers, outputs])
+
+    def staged(self, network: Network) -> "OperatingPoint":
+        """The same point in `network.staged`, without prices."""
+        if not len(controls := network.controls):
+            return self
+        stages, setting = (
+            network.staged.stages,
+            controls.filed if self.setting is None else self.setting,
+        )
+        vm, va = (np.r_[each, np.zeros(len(stages.series))] for each in (self.vm, self.va))
+        for kind in (Kind.TAP, Kind.TO_TAP, Kind.SHIFT):
+            near, far, value = (
+                x[controls.kind == kind] for x in (stages.near, stages.far, setting)
+            )
+            ratio, turn = (1.0, value) if kind is Kind.SHIFT else (value, 0.0)
+            vm[far], va[far] = vm[near] / ratio, va[near] - turn
+        passing, near = (
+            self.flows(network)[branch_ends(network)],
+            1j * setting * vm[stages.near] ** 2,
+        )
+        near[stages.series] = -passing
+        outputs = np.r_[self.pg + 1j * self.qg, near, passing]
+        return OperatingPoint(vm, va, outputs.real, outputs.imag, setting=setting)
+
+    def unstaged(self, network: Network) -> "OperatingPoint":
+        """The reverse."""
+        buses, gens = len(network.buses), len(network.gens)
+        own = self.vm[:buses], self.va[:buses], self.pg[:gens], self.qg[:gens]
+        return OperatingPoint(*own, setting=self.setting)
 
     def violations(self, network: Network) -> dict[str, Floats]:
         """By how much each equation or limit is missed; 0 where it holds."""
+        if len(controls := network.controls):
+            misses = controls.misses(controls.filed if self.setting is None else self.setting)
+            return {**self.violations(network.at(self.setting)), "control setting": misses}
         buses, gens, links = network.buses, network.gens, network.couplings
         flows, sides = self.flows(network), network.sides
         surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * self.vm**2

@@ -55,6 +55,7 @@ def bus_prices(network: "Network") -> tuple[Bools, Floats]:
     plain = np.ones(len(costs.linear), dtype=bool)
     plain[np.r_[costs.segment_output, costs.curve_outputs]] = False
     plain[np.r_[links.gen[links.p != 0], len(gens) + links.gen[links.q != 0]]] = False
+    plain[network.stage_outputs] = False
     plain[sides.index[np.isin(sides.quantity, [Quantity.OUTPUT, Quantity.SQUARE])]] = False
     place = np.r_[gens.bus, gens.bus + len(network.buses)]
     width = np.r_[gens.pmax - gens.pmin, gens.qmax - gens.qmin]

@@ -1,6 +1,6 @@
 """Side constraints, and the links whose two terminals they tie together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -44,7 +44,8 @@ class Sides(ReadOnly):
     - ("rate", branch row) and ("current", branch row), for the limits of a coupler or a loop;
     - ("converter", dcline row), for the limit on the current of each terminal of a VSC link;
     - ("dcline", row), ("coupler", branch row) and ("bus", bus number), for their balances;
-    - ("load", bus number), which ties a load to the factor on all load.
+    - ("load", bus number), which ties a load to the factor on all load;
+    - ("stage", branch row), for the power that passes a tap or a shift in a staged network.
     """
 
     row: Ints = field(default_factory=no_ints)
@@ -83,6 +84,14 @@ class Sides(ReadOnly):
         """The row, index and coefficient of each term in one quantity."""
         chosen = self.quantity == quantity
         return self.row[chosen], self.index[chosen], self.coefficient[chosen]
+
+    def moved(self, places: Sequence[Ints]) -> list[Side]:
+        """The rows with new indices, for each Quantity. They are divided by their units already."""
+        rows = [Side([], *each, 1.0) for each in zip(self.lo, self.hi, self.labels, strict=True)]
+        terms = zip(self.row, self.quantity, self.index, self.coefficient, strict=True)
+        for row, quantity, index, coefficient in terms:
+            rows[row].terms.append((Quantity(quantity), places[quantity][index], coefficient))
+        return rows
 
     def values(self, vm: Floats, outputs: Floats, p: Floats, q: Floats) -> Floats:
         total = np.zeros(len(self))

@@ -1,6 +1,6 @@
 """The data of a network, in per unit and radians. Only equipment in service is listed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -123,6 +123,18 @@ class Costs(ReadOnly):
     @property
     def curve_outputs(self) -> Ints:
         return np.array([curve.output for curve in self.curves], dtype=np.int64)
+
+    def spread(self, places: Ints, outputs: int) -> "Costs":
+        """The same cost, with its outputs at these places among more."""
+        quadratic, linear = np.zeros((2, outputs))
+        quadratic[places], linear[places] = self.quadratic, self.linear
+        return replace(
+            self,
+            quadratic=quadratic,
+            linear=linear,
+            segment_output=places[self.segment_output],
+            curves=tuple(replace(each, output=int(places[each.output])) for each in self.curves),
+        )
 
     def total(self, outputs: Floats) -> float:
         lines = self.segment_slope * outputs[self.segment_output] + self.segment_intercept

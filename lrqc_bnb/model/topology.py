@@ -1,6 +1,7 @@
 """Bus pairs, branch ends and the spanning forest: the structure derived from the tables."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +13,27 @@ from lrqc_bnb.support.graphs import graph
 from lrqc_bnb.support.memo import remembered
 
 
+class Ties(NamedTuple):
+    """Two buses that are a pair without a branch, with lo <= va[start] - va[end] <= hi."""
+
+    start: Ints
+    end: Ints
+    lo: Floats
+    hi: Floats
+    strength: Floats
+
+    @classmethod
+    def none(cls) -> "Ties":
+        nowhere, nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return cls(nowhere, nowhere, nothing, nothing, nothing)
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Bus pairs first < second, in sorted order, with theta = va[first] - va[second].
 
-    A pair is two buses joined by branches, or a further reference bus with the first one of its
-    island. A pair is `rigid` if its limits span at most a full turn: they then bound theta
+    A pair is two buses joined by branches or Ties, or a further reference bus with the first one
+    of its island. A pair is `rigid` if its limits span at most a full turn: they then bound theta
     itself. Any other pair's angle is only known up to whole turns and is taken in [-pi, pi].
     """
 
@@ -31,6 +47,10 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.first)
+
+    def find(self, first: Ints, second: Ints) -> Ints:
+        """The places of some pairs."""
+        return np.searchsorted((self.first << 32) + self.second, (first << 32) + second)
 
     def buses(self, pair: int) -> tuple[int, int]:
         return int(self.first[pair]), int(self.second[pair])
@@ -73,18 +93,19 @@ def _islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     return csgraph.connected_components(graph(links), directed=False)[1].astype(np.int64)
 
 
-def _roots(buses: Buses, branches: Branches) -> Ints:
-    island = find_islands(len(buses), branches.from_bus, branches.to_bus)
+def _roots(buses: Buses, start: Ints, end: Ints) -> Ints:
+    island = find_islands(len(buses), start, end)
     references = np.flatnonzero(buses.is_reference)
     return references[np.unique(island[references], return_index=True)[1]][island]
 
 
-def find_pairs(buses: Buses, branches: Branches) -> Pairs:
-    count, root = len(buses), _roots(buses, branches)
+def find_pairs(buses: Buses, branches: Branches, ties: Ties) -> Pairs:
+    start, end = np.r_[branches.from_bus, ties.start], np.r_[branches.to_bus, ties.end]
+    count, root = len(buses), _roots(buses, start, end)
     further = np.flatnonzero(buses.is_reference & (root != np.arange(count)))
     fixed = buses.va[root[further]] - buses.va[further]
-    start, end = np.r_[branches.from_bus, root[further]], np.r_[branches.to_bus, further]
-    least, most = np.r_[branches.angmin, fixed], np.r_[branches.angmax, fixed]
+    start, end = np.r_[start, root[further]], np.r_[end, further]
+    least, most = np.r_[branches.angmin, ties.lo, fixed], np.r_[branches.angmax, ties.hi, fixed]
     keys, pair = np.unique(
         np.minimum(start, end) * count + np.maximum(start, end), return_inverse=True
     )
@@ -93,14 +114,14 @@ def find_pairs(buses: Buses, branches: Branches) -> Pairs:
     np.minimum.at(hi, pair, np.where(start < end, most, -least))
     rigid = hi - lo <= 2 * np.pi
     of_branch = pair[: len(branches)]
-    strength = np.bincount(of_branch, 1 / np.hypot(branches.r, branches.x), len(keys))
+    strength = np.r_[1 / np.hypot(branches.r, branches.x), ties.strength, 0 * fixed]
     return Pairs(
         first=keys // count,
         second=keys % count,
         lo=np.where(rigid, lo, np.maximum(lo, -np.pi)),
         hi=np.where(rigid, hi, np.minimum(hi, np.pi)),
         rigid=rigid,
-        strength=strength.astype(float),
+        strength=np.bincount(pair, strength, len(keys)).astype(float),
         of_branch=of_branch,
     )
 
@@ -129,9 +150,11 @@ def find_ends(branches: Branches, pairs: Pairs) -> Ends:
     )
 
 
-def find_forest(buses: Buses, branches: Branches, pairs: Pairs) -> Forest:
+def find_forest(buses: Buses, pairs: Pairs) -> Forest:
     order = np.lexsort((-pairs.strength, ~pairs.rigid))
-    return _forest(_roots(buses, branches), np.array([pairs.first, pairs.second]), order)
+    return _forest(
+        _roots(buses, pairs.first, pairs.second), np.array([pairs.first, pairs.second]), order
+    )
 
 
 @remembered
