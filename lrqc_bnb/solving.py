@@ -68,7 +68,7 @@ def solve(
         archive = Archive(network, certificate, checkpoint, checkpoint_interval, mishaps)
         settings, state = stack.enter_context(closing(archive)).begin(settings, resume)
         search = Search(network, settings, start=point, _state=state, _prove=archive.proves)
-        search._toolkit.lesson = None if settings.isolated else _lesson
+        search._toolkit.lesson = None if settings.isolated or len(network.controls) else _lesson
         stack.enter_context(signals_call(search.stop))
         if _last_words is not None:
             stack.enter_context(abort_calls(lambda: _aborted(search, archive, _last_words)))

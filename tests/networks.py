@@ -7,10 +7,13 @@ import numpy as np
 from lrqc_bnb.model import (
     Branches,
     Buses,
+    Controls,
     Costs,
     Couplings,
     Curve,
+    Device,
     Generators,
+    Kind,
     Network,
     OperatingPoint,
     Quantity,
@@ -334,3 +337,31 @@ def _loaded_and_rated(rng, network, point):
         buses=replace(buses, pd=load.real.copy(), qd=load.imag.copy()),
         branches=replace(network.branches, rate=rate),
     )
+
+
+def controlled_network(
+    seed: int, buses: int | None = None, continuous: float = 0.0
+) -> tuple[Network, OperatingPoint]:
+    """With two to four controls, of few steps or at this rate continuous. The point has the filed
+    setting, which is allowed. Every fourth has current limits and side constraints."""
+    rng = np.random.default_rng([seed, 10])
+    draw = extended_network_with_point if seed % 4 == 3 else random_network_with_point
+    network, point = draw(seed, buses or int(rng.integers(3, 10)))
+    lines, devices = network.branches, []
+    kinds = [Kind.TAP, Kind.SHIFT, Kind.SHUNT, rng.choice(list(Kind))]
+    kinds = rng.permutation(kinds)[: rng.integers(2, 5)]
+    for kind in map(Kind, kinds):
+        count = len(network.buses) if kind is Kind.SHUNT else len(lines)
+        kind = Kind.TO_TAP if kind is Kind.TAP and rng.random() < 0.3 else kind
+        taken = [each.place for each in devices if each.kind is kind]
+        place = int(rng.choice(np.setdiff1d(np.arange(count), taken)))
+        filed = (lines.tap, np.ones(count), lines.shift, network.buses.bs)[kind][place]
+        step = rng.uniform(*((0.005, 0.04), (0.005, 0.04), (0.005, 0.06), (0.02, 0.2))[kind])
+        values = np.cumsum(step * rng.choice([1, 1, 1, 2], rng.integers(2, 5)))
+        values = filed + (values - rng.choice(values))
+        stepped = rng.random() >= continuous
+        values = values[:: rng.choice([1, -1])] if stepped else values[[0, -1]]
+        devices.append(Device(kind, place, filed, values, stepped, len(devices)))
+    controls = Controls.of(devices)
+    network = replace(network, costs=replace(network.costs, curves=()), controls=controls)
+    return network, replace(point, setting=controls.filed)

@@ -92,6 +92,7 @@ def _prove(program: ConicProgram, attempt: Attempt, goal: Goal, forms: Forms | N
     assert forms is not None and factor.squares is not None and factor.penalty is not None
     unmet = np.maximum(factor.x[forms.current] - program.hi[forms.current], 0)
     value = float(program.cost @ factor.x + 2 * factor.penalty @ unmet) + program.constant
+    value += 2 * factor.unmet
     trifle = max(goal.tolerated(value) / 50, 1e-8 * goal.size)
     form = form_bound(program, forms, program.cost, attempt.z, factor.squares, trifle)
     proven = form.value + program.constant

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.certificate.balls import TURN, Ball, cos_sin, sinc
+from lrqc_bnb.certificate.control_rows import CONTROL_ROWS
 from lrqc_bnb.certificate.currents import bus_currents, largest_currents, output_chords
 from lrqc_bnb.certificate.curve_rows import curve_lines, curve_reach
 from lrqc_bnb.certificate.duality import Affine, Rows, Term, rows
@@ -219,6 +220,10 @@ def output_chord(r: Region) -> Rows:
     return output_chords(r.v, r.box)
 
 
+def _of_controls(name: str) -> Callable[[Region], Rows]:
+    return lambda r: CONTROL_ROWS[name](r.v.relations, r.box)
+
+
 BOX_ROWS: dict[str, Callable[[Region], Rows]] = {
     family.__name__: family
     for family in (
@@ -226,4 +231,4 @@ BOX_ROWS: dict[str, Callable[[Region], Rows]] = {
         *(wedge, lifted_cut, skew_product, skew_cut, current_cut),
         *(curve_line, bus_current, output_chord),
     )
-}
+} | {name: _of_controls(name) for name in CONTROL_ROWS}

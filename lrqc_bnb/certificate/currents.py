@@ -1,4 +1,8 @@
-"""The currents I = Y V that the buses inject, and the rows that hold `current` = |I|^2."""
+"""The currents I = Y V that the buses inject, and the rows that hold `current` = |I|^2.
+
+The currents of any stages' terminals follow the voltages in V. They do not count as injected, and
+nor does those terminals' power.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -22,27 +26,36 @@ def sums(place: Ints, values: Ball, count: int) -> Ball:
 def admittances(v: Layout) -> tuple[Ints, Ints, Complex]:
     """The rows, columns and entries of Y, in order."""
     ends, buses, bus = v.ends, v.network.buses, np.arange(len(v.network.buses))
-    keys = np.r_[ends.bus, ends.bus, bus] * len(bus) + np.r_[ends.bus, ends.other, bus]
+    home = v.network.gens.bus[v.network.stage_outputs[0]]
+    count, ones = len(bus) + len(home), np.ones(len(home))
+    keys = np.r_[ends.bus, ends.bus, bus, home] * count + np.r_[ends.bus, ends.other, :count]
     keys, place = np.unique(keys, return_inverse=True)
+    shunts = np.r_[buses.gs, -ones], np.r_[buses.bs, 0 * ones]
     real, imaginary = (
         sums(place, join([own, mutual, Ball(shunt)]), len(keys))
-        for own, mutual, shunt in zip(ends.own, ends.mutual, (buses.gs, buses.bs), strict=True)
+        for own, mutual, shunt in zip(ends.own, ends.mutual, shunts, strict=True)
     )
-    return keys // len(bus), keys % len(bus), (real, imaginary)
+    return keys // count, keys % count, (real, imaginary)
+
+
+def _injecting(v: Layout) -> Ints:
+    """The buses of the generators that count, which come first."""
+    return v.network.gens.bus[: len(v.network.gens) - v.network.stages.terminals]
 
 
 def _injections(v: Layout, box: Box) -> tuple[Floats, Floats]:
     """The limits on each bus's net P, then Q."""
-    buses, at = v.network.buses, v.network.gens.bus
+    buses, at = v.network.buses, _injecting(v)
     place, load = np.r_[at, at + len(buses)], np.r_[buses.pd, buses.qd]
-    lo, hi = (sums(place, Ball(limit), len(load)) - load for limit in box.output_range(v.network))
+    limits = (each.reshape(2, -1)[:, : len(at)].ravel() for each in box.output_range(v.network))
+    lo, hi = (sums(place, Ball(limit), len(load)) - load for limit in limits)
     return lo.lo.reshape(2, -1), hi.hi.reshape(2, -1)
 
 
 def largest_currents(v: Layout, box: Box) -> Floats:
     """|I|^2 is at most |S|^2 / w, and at most (|Y| |V|)^2."""
     row, column, y = admittances(v)
-    most = sums(row, norm(y).sqrt() * box.vm_hi[column], box.buses)
+    most = sums(row, norm(y).sqrt() * np.r_[box.vm_hi, v.network.stages.current][column], box.buses)
     power, low = Ball(np.maximum(*map(abs, _injections(v, box)))), Ball(box.vm_lo)
     by_power = (norm((power[0], power[1])) / (low * low)).hi
     return np.fmin((most * most).hi, np.where(box.vm_lo >= _LOWEST_VOLTAGE, by_power, np.inf))
@@ -72,11 +85,11 @@ def bus_currents(v: Layout, box: Box) -> Rows:
 
     For outputs y in [0, R], sum(y)^2 <= sum(R) sum(y) - sum(y (R - y)). So x^2 <= c - d for the
     sum d of any of their sags, and each row gains d / w_hi."""
-    buses, gens, (lo, hi) = v.network.buses, v.network.gens, _injections(v, box)
-    fed = np.unique(gens.bus)
+    buses, home, (lo, hi) = v.network.buses, _injecting(v), _injections(v, box)
+    fed = np.unique(home)
     bus = np.r_[np.arange(box.buses), fed, fed, fed]
     group = np.repeat(np.arange(4), [box.buses, *[len(fed)] * 3])
-    later = box.buses + np.searchsorted(fed, gens.bus) + len(fed) * np.arange(3)[:, None]
+    later = box.buses + np.searchsorted(fed, home) + len(fed) * np.arange(3)[:, None]
     live, row = (box.vm_lo[bus] >= _LOWEST_VOLTAGE).astype(float), np.arange(len(bus))
     vm = Ball(np.maximum(np.stack([box.vm_lo, box.vm_hi]), _LOWEST_VOLTAGE)[:, bus])
     w, level, constant = vm * vm, Ball(np.zeros(len(bus))), Ball(np.zeros(len(bus)))
@@ -87,14 +100,16 @@ def bus_currents(v: Layout, box: Box) -> Rows:
         u, inverse = ends * ends, Ball(live) / w[side, row]
         level = level + u * live / (w[0] * w[1])
         constant = constant - inverse * ((a + b) * load[bus] + a * b + u)
-        outputs, slope = v["output"].reshape(2, -1)[kind], inverse * (a + b)
-        entries += [(at, (outputs, slope[at])) for at in (gens.bus, *later)]
+        outputs, slope = v["output"].reshape(2, -1)[kind, : len(home)], inverse * (a + b)
+        entries += [(at, (outputs, slope[at])) for at in (home, *later)]
     entries.append((row, (v["w"][bus], -level)))
     sag, base = _sags(v, box)
-    for at in np.vstack([gens.bus, later])[:, v.curved % len(gens)]:
-        gain = Ball(live[at]) / w[1, at] * v.square_unit * v.square_unit
-        entries += [(at, (columns, -gain * values)) for columns, values in sag]
-        constant = constant - sums(at, gain * base, len(bus))
+    gen = v.curved % len(v.network.gens)
+    own = gen < len(home)
+    for at in np.vstack([home, later])[:, gen[own]]:
+        gain = Ball(live[at]) / w[1, at] * v.square_unit[own] * v.square_unit[own]
+        entries += [(at, (columns[own], -gain * values[own])) for columns, values in sag]
+        constant = constant - sums(at, gain * base[own], len(bus))
     return sparse_rows("nonnegative", 1, entries, constant + level * (w[0] + w[1]))
 
 
@@ -108,7 +123,7 @@ class _Stars:
         self.left, self.right = (at @ at.T).nonzero()
         self._a, self._b = a, b = self.column[self.left], self.column[self.right]
         self._key = np.minimum(a, b) * count + np.maximum(a, b)
-        unknown = (a != b) & ~np.isin(self._key, v.keys)
+        unknown = (a != b) & ~np.isin(self._key, v.keys) | (a >= count)
         self.known = np.bincount(self.row[self.left], unknown, count) == 0
 
     def real_part(self, use: Bools, row: Ints, c: Complex) -> list[tuple[Ints, Term]]:

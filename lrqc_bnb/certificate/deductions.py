@@ -64,7 +64,7 @@ class Deductions:
         if "squares" in record:
             squares = floats(record, "squares", self._forms.squared.shape)
             form = self._forms.part(rest.mid[0], np.ones(v.count, dtype=bool), squares)
-            nowhere = np.zeros(len(v["w"]), dtype=bool)
+            nowhere = np.zeros(len(self._forms.w), dtype=bool)
             rest, b = rest - form, b + self._forms.least(form, system.hi, nowhere)[1]
         elif (least(-a, system.lo, system.hi) - b).lo[0] > 0:
             return math.inf, Anchor(system, z, None)
@@ -102,7 +102,7 @@ class Deductions:
 
         z = floats(record, "z", (len(coordinate), len(part.offset.mid)))
         a, b = part.combine(part.multipliers(z))
-        outside = sparse.csr_array((len(v["w"]),) * 2)
+        outside = sparse.csr_array((len(v["w"]) + len(v["passing"]),) * 2)
         if (cutoff := number(record, "cutoff")) < math.inf:
             require(anchor is not None, "it uses a cutoff, but the node has no anchor")
             assert anchor is not None
@@ -114,7 +114,7 @@ class Deductions:
             shape = len(coordinate), int(inside[self._forms.squared].sum())
             forms, losses = np.zeros(a.mid.shape), np.zeros(len(coordinate))
             for k, squares in enumerate(floats(record, "squares", shape)):
-                r, nowhere = np.zeros(v.count), np.zeros(len(v["w"]), dtype=bool)
+                r, nowhere = np.zeros(v.count), np.zeros(len(self._forms.w), dtype=bool)
                 r[columns] = -a.mid[k]
                 form, extra = self._forms.part(r, inside, squares), outside * weight[k, 0]
                 forms[k] = form[columns]
@@ -183,7 +183,7 @@ class Deductions:
         """
         v, system, out = self._v, anchor.system, ~inside
         a, b = system.combine(Ball(anchor.z.mid * ~kept, anchor.z.rad * ~kept))
-        priced, buses = v.cost - a, inside[v["w"]]
+        priced, buses = v.cost - a, inside[np.r_[v["w"], v["passing"]]]
         outside = sparse.csr_array((len(buses),) * 2)
         if factored and anchor.squares is not None:
             form = self._forms.part(priced.mid[0], out, anchor.squares[out[self._forms.squared]])

@@ -9,7 +9,8 @@ import numpy as np
 
 from lrqc_bnb.certificate.balls import Ball, Matrix
 from lrqc_bnb.certificate.box_rows import BOX_ROWS, Region
-from lrqc_bnb.certificate.duality import System, least, rows
+from lrqc_bnb.certificate.control_rows import CONTROL_ROWS
+from lrqc_bnb.certificate.duality import Rows, System, least, rows
 from lrqc_bnb.certificate.fixed_rows import FIXED_ROWS
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.model import Box, Network
@@ -38,7 +39,15 @@ class Drops:
         hi[v["drop"]] = (Ball(hi[v.w1]) - lo[v["wr"]]).hi
         hi[v["loss"]] = (Ball(hi[v.w1]) + hi[v.w2] - 2 * lo[v["wr"]]).hi
         parts = [*self._fixed, *(BOX_ROWS[name](region) for name in _OF_A_BOX)]
+        if len(v.network.stages):
+            parts += self._stages(region)
         return System.stack(parts, lo, hi)
+
+    def _stages(self, region: Region) -> list[Rows]:
+        """Their rows are in wr, which is w1 - drop."""
+        v, pair = self.v, self.v.network.stage_pairs
+        terms = [(v["wr"][pair], 1.0), (v.w1[pair], -1.0), (v["drop"][pair], 1.0)]
+        return [rows("zero", (terms, 0.0)), *(BOX_ROWS[name](region) for name in CONTROL_ROWS)]
 
     @np.errstate(all="ignore")
     def bound(self, system: System, z: Floats) -> float:

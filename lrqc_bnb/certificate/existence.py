@@ -23,12 +23,25 @@ def assess(
     if not (abs(x) <= 1e100).all():
         return math.nan, math.inf
     with np.errstate(all="ignore"):
+        if len(network.controls):
+            value, violation = assess(network.at(point.setting), point, constraints)
+            return value, max(violation, _off_steps(network, point))
         value = cost(network.costs, Ball(x[2 * len(network.buses) :]))[0]
         return value, (constraints or Constraints(network, point.va)).violation(x)
 
 
+def _off_steps(network: Network, point: OperatingPoint) -> float:
+    """It is 0 only if each control has exactly a value that it may have."""
+    controls = network.controls
+    setting = controls.filed if point.setting is None else point.setting
+    return float(controls.misses(setting).max()) if np.isfinite(setting).all() else math.inf
+
+
 def proven_cost(network: Network, point: OperatingPoint, free: Ints) -> float:
     """Some exactly feasible point costs at most this. Only the variables `free` differ in it."""
+    if len(network.controls):
+        require(_off_steps(network, point) == 0, "a control has a value that it may not have")
+        network = network.at(point.setting)
     constraints = Constraints(network, point.va)
     ball = enclose(constraints, vector(point), free)
     require(holds(network, constraints, ball, free), "the exact point may break a limit")

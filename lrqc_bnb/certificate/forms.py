@@ -1,4 +1,8 @@
-"""The variables w, wr, wi and `current` are Hermitian forms in V, and so is any sum of them."""
+"""The variables w, wr, wi and `current` are Hermitian forms in V, and so is any sum of them.
+
+With controls, V also holds the currents of the stages' terminals. Then so are `passing`, its
+products, and those terminals' outputs.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -13,20 +17,22 @@ from lrqc_bnb.support.arrays import Bools, Floats
 
 class Forms:
     def __init__(self, v: Layout) -> None:
-        self._v, count = v, len(v.network.buses)
+        self._v, count, (p, q) = v, len(v.network.buses), v["output"][v.network.stage_outputs]
+        self.w = np.r_[v["w"], v["passing"]]
+        self._wr, self._wi = np.r_[v["wr"], p, v["passing_wr"]], np.r_[v["wi"], q, v["passing_wi"]]
         require(len(v["current"]) == count, "it uses currents, but the layout has none")
         row, column, (real, imaginary) = admittances(v)
         self._y, self._doubt = (
-            sparse.csr_array((data, (row, column)), shape=(count, count))
+            sparse.csr_array((data, (row, column)), shape=(count, len(self.w)))
             for data in (real.mid + 1j * imaginary.mid, real.rad + imaginary.rad)
         )
-        self.squared = np.r_[v["w"], v["current"]]
+        self.squared = np.r_[self.w, v["current"]]
 
     def part(self, r: Floats, among: Bools, squares: Floats) -> Floats:
         """A form on some variables: r on each wr and wi, and `squares` on the others in order."""
-        v, form = self._v, np.zeros(len(r))
-        for name in ("wr", "wi"):
-            form[v[name]] = np.where(among[v[name]], r[v[name]], 0.0)
+        form = np.zeros(len(r))
+        for columns in (self._wr, self._wi):
+            form[columns] = np.where(among[columns], r[columns], 0.0)
         form[self.squared[among[self.squared]]] = squares
         return form
 
@@ -35,17 +41,17 @@ class Forms:
     ) -> tuple[sparse.csr_array, float]:
         """E on the `kept` buses and a loss: form @ x + Re V^H extra V >= Re V^H E V - loss,
         wherever x <= hi. `extra` may be off by one rounding."""
-        v, pairs, most = self._v, self._v.network.pairs, Ball(hi[self._v["w"]]).sqrt().hi
-        bus, half = np.arange(len(most)), (form[v["wr"]] + 1j * form[v["wi"]]) / 2
-        places = np.r_[pairs.first, pairs.second, bus], np.r_[pairs.second, pairs.first, bus]
-        plain = sparse.csr_array((np.r_[half, half.conj(), form[v["w"]]], places))
+        v, (first, second), most = self._v, self._v.network.products, Ball(hi[self.w]).sqrt().hi
+        bus, half = np.arange(len(most)), (form[self._wr] + 1j * form[self._wi]) / 2
+        places = np.r_[first, second, bus], np.r_[second, first, bus]
+        plain = sparse.csr_array((np.r_[half, half.conj(), form[self.w]], places))
         extra = sparse.csr_array(plain.shape) if extra is None else extra
         weight = form[v["current"]]
         used = np.flatnonzero(weight)
         y, weight = self._y[used], weight[used]
         matrix = plain + extra + y.conj().T @ (sparse.diags_array(weight) @ y)
         # An entry sums one product for each bus next to both of its own, and two more terms.
-        terms, reach = np.diff(self._y.indptr) + 5.0, abs(y) @ most
+        terms, reach = np.bincount(self._y.indices, minlength=len(most)) + 5.0, abs(y) @ most
         rounding = (abs(weight) * reach) @ (abs(y) @ (1.5 * U * terms * most))
         rounding += 4 * U * most @ ((abs(plain) + abs(extra)) @ most)
         # The entries of Y are themselves rounded, which moves |I| by at most `off`.

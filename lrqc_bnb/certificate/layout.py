@@ -4,14 +4,17 @@ w = vm^2; wr + j wi = W = V[first] conj(V[second]); theta and skew as in a Box; 
 output = [pg, qg]; square = (output / unit)^2; piece = (the highest cost line) / unit; curve =
 (a cost curve) / unit; current = |I|^2 for the current that a bus injects; fill is W for two buses
 that are no pair. Only `weight`, see `hull`, depends on the box as well. See drops.py for `drop` and
-`loss`.
+`loss`, and control_rows.py for `passing`. A `lever` is as in a Box.
 
 The file chooses the order, the units, the segments and the cliques. Any choice is sound.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from lrqc_bnb.certificate.balls import Ball
+from lrqc_bnb.certificate.control_rows import Relations
 from lrqc_bnb.certificate.fields import floats, indices, require, whole
 from lrqc_bnb.certificate.physics import Cycles, Ends, output_limits
 from lrqc_bnb.certificate.records import Record
@@ -51,6 +54,7 @@ class Layout:
         fill = np.setdiff1d(np.concatenate([known, *needed]), known)
         self.keys, self.fill = np.r_[known, fill], np.divmod(fill, buses)
 
+        stages, has_currents = network.stages, "current" in hints["variables"]
         sizes = {
             **dict.fromkeys(("w", "va", "vm"), buses),
             **dict.fromkeys(("wr", "wi", "theta", "skew"), pairs),
@@ -59,7 +63,10 @@ class Layout:
             "square": len(self.curved),
             "piece": len(self.pieced),
             "curve": len(costs.curves),
-            "current": buses if "current" in hints["variables"] else 0,
+            "current": buses * has_currents,
+            "lever": len(stages.controls.leaders),
+            "passing": stages.terminals * has_currents,
+            **dict.fromkeys(("passing_wr", "passing_wi"), len(stages.series) * has_currents),
             "weight": pairs * 4 * (self.segments + 2) if self.segments else 0,
             **dict.fromkeys(("drop", "loss"), pairs if in_drops else 0),
         }
@@ -69,12 +76,16 @@ class Layout:
             self.count += sizes[name]
         self.w1, self.w2 = self["w"][network.pairs.first], self["w"][network.pairs.second]
         outputs = self["output"][costs.curve_outputs]
-        self.of_coordinate = np.r_[self["w"], self["theta"], self["skew"], outputs]
+        self.of_coordinate = np.r_[self["w"], self["theta"], self["skew"], self["lever"], outputs]
         self.of_extent = np.r_[self.of_coordinate, self["output"]]
         self.cost, (self.lo, self.hi) = self._cost(), self._fixed_bounds()
 
     def __getitem__(self, name: str) -> Ints:
         return self._named[name]
+
+    @cached_property
+    def relations(self) -> Relations:
+        return Relations(self.network, self._named)
 
     def _cost(self) -> Ball:
         """Without its constant."""
@@ -86,7 +97,7 @@ class Layout:
         return cost
 
     def _fixed_bounds(self) -> tuple[Floats, Floats]:
-        """Those of the outputs, the cost's variables and the weights."""
+        """Those of the outputs, the cost's variables, the weights and the stages' currents."""
         costs, lo, hi = self.network.costs, np.zeros(self.count), np.ones(self.count)
         lo[self["output"]], hi[self["output"]] = output_limits(self.network, self.ends)
         reach = Ball(np.maximum(abs(lo), abs(hi))[self["output"]])
@@ -95,6 +106,12 @@ class Layout:
         line = reach[costs.segment_output] * abs(costs.segment_slope) + abs(costs.segment_intercept)
         np.maximum.at(hi, self["piece"][self.piece_of], (line / self.piece_unit[self.piece_of]).hi)
         lo[self["piece"]] = -hi[self["piece"]]
+        if len(self["passing"]):
+            stages, most = self.network.stages, Ball(self.network.stages.current)
+            hi[self["passing"]] = (most * most).hi
+            for name in ("passing_wr", "passing_wi"):
+                hi[self[name]] = (most[stages.series] * most[len(stages) :]).hi
+                lo[self[name]] = -hi[self[name]]
         return lo, hi
 
 

@@ -81,8 +81,9 @@ def checked_root_box(network: Network) -> Box:
     require(abs(angles) <= _LARGEST_ANGLE, "an angle limit is too large to be enclosed")
     ones, curved = np.ones(len(pairs)), network.costs.curve_outputs
     least, most = output_limits(network, Ends(network))
-    lo = np.r_[buses.vmin, pairs.lo - _ROOT_ROOM, -ones, least[curved]]
-    hi = np.r_[buses.vmax, pairs.hi + _ROOT_ROOM, ones, most[curved]]
+    first, last = network.stages.controls.extent
+    lo = np.r_[buses.vmin, pairs.lo - _ROOT_ROOM, -ones, first, least[curved]]
+    hi = np.r_[buses.vmax, pairs.hi + _ROOT_ROOM, ones, last, most[curved]]
     lo, hi, (box_lo, box_hi) = np.r_[lo, least], np.r_[hi, most], box.extent()
     require((box_lo <= lo) & (box_hi >= hi), "the root box does not hold the case's limits")
     require(np.r_[box.vm_lo, 1 + box.skew_lo, 1 - box.skew_hi] >= 0, "the root box is too wide")

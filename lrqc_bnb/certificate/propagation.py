@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lrqc_bnb.certificate.balls import TURN, Ball, cos_sin
+from lrqc_bnb.certificate.levers import lever_rules
 from lrqc_bnb.certificate.physics import Discs, Ends, norm, times
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -21,6 +22,7 @@ def propagate(network: Network, ends: Ends, box: Box) -> Box:
         ),
         *_from_discs(ends, box, (which, centre, radius / low[which])),
         *_from_skew(network, box),
+        *lever_rules(network, box),
     ):
         np.fmax.at(lo, coordinates, least)
         np.fmin.at(hi, coordinates, most)

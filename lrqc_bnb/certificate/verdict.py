@@ -71,7 +71,10 @@ def point_of(network: Network, record: Record) -> OperatingPoint:
     buses, gens = len(network.buses), len(network.gens)
     sizes = {"vm": buses, "va": buses, "pg": gens, "qg": gens}
     vm, va, pg, qg = (floats(record, name, (size,)) for name, size in sizes.items())
-    return OperatingPoint(vm, va, pg, qg)
+    count = len(network.controls)
+    return OperatingPoint(
+        vm, va, pg, qg, setting=floats(record, "setting", (count,)) if count else None
+    )
 
 
 def judge(network: Network, lower: float, weakest: str, claim: Record, steps: int) -> Verdict:

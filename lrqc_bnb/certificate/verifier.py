@@ -32,7 +32,7 @@ def replay(network: Network, stream: BinaryIO) -> Verdict:
     record, steps = read_record(stream), 1
     try:
         require(record["fingerprint"] == network.fingerprint, OTHER_CASE)
-        proof = _Proof(network)
+        proof = _Proof(network.staged)
         while True:
             record, steps = read_record(stream), steps + 1
             if record["kind"] == "claim":

@@ -81,6 +81,9 @@ class Controls(ReadOnly):
             raise ValueError("a range is crossed, or the controls of one lever do not match")
         if not (np.isfinite(self.values).all() and (self.values[is_ratio] > 0).all()):
             raise ValueError("a control has an impossible value")
+        least, most = self.ranges(*self.extent)
+        if (most - least > 6.283)[self.kind == Kind.SHIFT].any():
+            raise ValueError("a shift's range is not less than a full turn")
         if len(np.unique(places)) < len(places):
             raise ValueError("a branch has the same control twice")
 

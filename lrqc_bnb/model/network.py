@@ -74,6 +74,16 @@ class Network:
         return self.pairs.find(stages.near[stages.series], stages.far[stages.series])
 
     @cached_property
+    def products(self) -> tuple[Ints, Ints]:
+        """The pairs of phasors whose product the relaxations hold. The buses' voltages are followed
+        by the current of each terminal of the `stages`. So the network's pairs are followed by each
+        terminal with its bus, and by the two terminals of each tap and shift."""
+        stages, pairs = self.stages, self.pairs
+        own = len(self.buses) + np.arange(stages.terminals)
+        first = np.r_[pairs.first, self.gens.bus[self.stage_outputs[0]], own[stages.series]]
+        return first, np.r_[pairs.second, own, own[len(stages) :]]
+
+    @cached_property
     def stage_outputs(self) -> Ints:
         """(2, terminals): the places in [pg, qg] of the terminals of the `stages`."""
         count = len(self.gens)

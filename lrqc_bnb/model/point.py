@@ -75,9 +75,9 @@ class OperatingPoint:
         """The point's place in a Box: `vm`, each pair's angle and skew, levers, curved outputs."""
         if len(network.controls):
             return self.staged(network).coordinates(network.staged)
-        levers = (
-            np.zeros(0) if self.setting is None else network.stages.controls.between(self.setting)
-        )
+        controls = network.stages.controls
+        setting = controls.filed if self.setting is None else self.setting
+        levers = controls.between(setting) if len(controls) else np.zeros(0)
         w1, w2 = self.vm[network.pairs.first] ** 2, self.vm[network.pairs.second] ** 2
         skew = (w1 - w2) / np.maximum(w1 + w2, np.finfo(float).tiny)
         outputs = np.r_[self.pg, self.qg][network.costs.curve_outputs]

@@ -36,6 +36,11 @@ class Stages(ReadOnly):
         """The taps and shifts."""
         return np.flatnonzero(self.controls.kind != Kind.SHUNT)
 
+    @cached_property
+    def passing(self) -> Ints:
+        """The terminals of those."""
+        return np.r_[self.series, len(self) : self.terminals]
+
     @property
     def terminals(self) -> int:
         return len(self.current)

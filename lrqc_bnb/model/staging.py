@@ -41,9 +41,13 @@ def at_setting(network: "Network", setting: Floats) -> "Network":
     shunts = summed(controls.place[is_shunt], setting[is_shunt], len(buses))
     lines = replace(
         lines,
-        **{"r": lines.r * far**2, "x": lines.x * far**2, "b": lines.b / far**2},
-        **{"tap": tap / far, "shift": shift},
-        **{"end_g": lines.end_g * behind, "end_b": lines.end_b * behind},
+        r=lines.r * far**2,
+        x=lines.x * far**2,
+        b=lines.b / far**2,
+        tap=tap / far,
+        shift=shift,
+        end_g=lines.end_g * behind,
+        end_b=lines.end_b * behind,
     )
     buses = replace(buses, bs=_fixed_shunts(network) + shunts)
     return replace(network, buses=buses, branches=lines, controls=Controls(), source=None)

@@ -31,7 +31,9 @@ class Bound(Move):
         recipe, self.form, self.name = toolkit.recipe, form, f"bound_{form}"
         # Whether it holds the PSD constraint, if the relaxation has one.
         self.is_full = form != CONIC or not (recipe.factored or recipe.cliques)
-        is_unwanted = form == CLIQUES and toolkit.settings.psd_form == "factored"
+        # Cliques lack the currents that pass the controls.
+        is_outdone = recipe.factored and len(toolkit.network.controls) > 0
+        is_unwanted = form == CLIQUES and (toolkit.settings.psd_form == "factored" or is_outdone)
         self.is_wanted = self.is_full and not is_unwanted
 
     def need(self, state: Situation) -> Need:
@@ -50,7 +52,7 @@ class Bound(Move):
         return UNLIKELY if is_of_use else LAST_RESORT**2
 
     def work(self, state: Situation) -> float:
-        network = self.toolkit.network
+        network = self.toolkit.network.staged
         if self.form == FACTORED:
             return 40e3 + 700 * len(network.buses)
         return 3e3 + 800 * len(network.pairs) + (self.form == CLIQUES) * self.toolkit.clique_work
@@ -120,7 +122,7 @@ class Bound(Move):
             return replace(state, node=node, point=point, shares=None)
         errors = features.pair_errors(relaxation.network, node, z)
         found = blame(relaxation, node.box, point, x, z, errors)
-        shares = found.shares(state.gap)
+        shares = found.shares(relaxation.network, node.box, state.gap)
         if solved.factor is not None:
             if state.gap < math.inf:
                 node = features.weighed(relaxation, node, x, z, found, state.gap)

@@ -116,7 +116,7 @@ class LocalBelow(_Local):
 
         def descend(start: OperatingPoint, box: Box | None) -> OperatingPoint | None:
             most = _MOST_ITERATIONS if box is None or state.incumbent is None else _ITERATIONS
-            task = tasks.Descent(start, most, box, quick=state.incumbent is not None)
+            task = tasks.Descent(start, most, box, state.incumbent is not None, state.upper)
             return bench.map([(tasks.descend, task)])[0]
 
         inside = descend(self._relaxed_start(state), state.node.box)

@@ -44,7 +44,7 @@ class Probe(Move):
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         toolkit, node, lift = self.toolkit, state.node, 0.0
-        places = candidates(node, skews=toolkit.recipe.cuts, outputs=True)
+        places = candidates(toolkit.network, node, skews=toolkit.recipe.cuts, outputs=True)
         if len(places):
             place = int(places[violated_sizes(node)[places].argmax()])
             split = split_of(toolkit.network, node, place, toolkit.settings.split)

@@ -67,11 +67,13 @@ class Round(Move):
         if ranking := state.rankings.get(self.name):
             return ranking
         regions, form, whole = self.toolkit.regions, self._bound.form, self._bound.work(state)
+        network = self.toolkit.network.staged
+        idle = network.stage_outputs[:, network.stages.passing].ravel()
         if form == FACTORED:
-            return Ranking.first(state.node.box, regions.factored_scales)
+            return Ranking.first(state.node.box, regions.factored_scales, idle)
         cliques = self.toolkit.clique_work * (form == tasks.CLIQUES)
         whole = 3 * whole if self.is_exact else whole - cliques
-        return Ranking.first(state.node.box, regions.conic_scales(whole))
+        return Ranking.first(state.node.box, regions.conic_scales(whole), idle)
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         before, form, ranking = state, self._bound.form, self._ranking(state)

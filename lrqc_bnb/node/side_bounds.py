@@ -37,7 +37,7 @@ class InDrops(_SideBound):
     form, name = tasks.DROPS, "bound_drops"
 
     def need(self, state: Situation) -> Need:
-        network = self.toolkit.network
+        network = self.toolkit.network.staged
         if self.name in state.bounded or not len(network.pairs):
             return Need.NONE
         if state.incumbent is None:
@@ -49,7 +49,7 @@ class InDrops(_SideBound):
         return Need.MUST if has_failed and self.record(state).worth >= self.hope else Need.NONE
 
     def work(self, state: Situation) -> float:
-        return 3e3 + 200 * len(self.toolkit.network.pairs)
+        return 3e3 + 200 * state.node.box.pairs
 
 
 class Refute(_SideBound):
@@ -62,4 +62,4 @@ class Refute(_SideBound):
         return Need.MUST if is_due and not self.toolkit.settings.isolated else Need.NONE
 
     def work(self, state: Situation) -> float:
-        return 40e3 + 700 * len(self.toolkit.network.buses)
+        return 40e3 + 700 * state.node.box.buses

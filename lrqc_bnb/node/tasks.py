@@ -15,6 +15,7 @@ from lrqc_bnb.node.incumbent import better
 from lrqc_bnb.node.state import Solved
 from lrqc_bnb.node.toolkit import Toolkit, key_of
 from lrqc_bnb.primal.polishing import Polished
+from lrqc_bnb.relaxations.bus_currents import phasors
 from lrqc_bnb.support.arrays import Bools, Floats
 from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tightening.lagrangian import push_for, run_pushes
@@ -68,14 +69,15 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
         return Relaxed(np.inf, times * found.z, squares=times * found.squares)
     # Beside a stronger form, the plain one is wanted soon and is soon replaced.
     rough = task.form == CONIC and bool(recipe.factored or recipe.cliques)
-    part, buses = _part(toolkit, program, task), len(toolkit.network.buses)
+    part, buses = _part(toolkit, program, task), task.box.buses
     source = convex.for_node(program, size, buses, stop, part, rough)
     return loop.bound(program, source, Goal(size, *_CONIC_LOSS, task.cutoff, task.known), stop)
 
 
 def _factored(toolkit: Toolkit, program: ConicProgram, task: BoundTask, goal: Goal) -> Relaxed:
     if isinstance(start := task.start, OperatingPoint):
-        voltages = start.vm * np.exp(1j * start.va)
+        start = start.staged(toolkit.network)
+        voltages = phasors(toolkit.network.staged, start)
         start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
     assert start is not None
     source = central_path(program, toolkit.screen, task.box, start, goal, toolkit.stop)
@@ -159,6 +161,7 @@ class Descent:
     iterations: int
     box: Box | None = None
     quick: bool = False  # see LocalSolver.solve
+    ceiling: float = np.inf
 
 
 def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
@@ -166,7 +169,12 @@ def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
     if toolkit.stop():
         return None
     return toolkit.local_solver.solve(
-        task.start, task.box, max_iterations=task.iterations, stop=toolkit.stop, quick=task.quick
+        task.start,
+        task.box,
+        max_iterations=task.iterations,
+        stop=toolkit.stop,
+        quick=task.quick,
+        ceiling=task.ceiling,
     )
 
 

@@ -14,7 +14,8 @@ from lrqc_bnb.certificate.drops import Drops
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.node.lesson import Lesson
-from lrqc_bnb.primal import LocalSolver
+from lrqc_bnb.primal import LocalSolver, local_solver
+from lrqc_bnb.primal.adjusting import Adjuster
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
@@ -36,6 +37,7 @@ def clique_work(cliques: Sequence[Clique]) -> float:
 
 def recipe_for(network: Network, settings: Settings) -> Recipe:
     """The rows of every form that the settings allow."""
+    network = network.staged
     form, psd = settings.psd_form, settings.psd or settings.relaxation == "sdp"
     currents = settings.cuts and settings.bus_cuts
     chosen = form == "factored" or (form == "auto" and settings.obbt_solver == "conic")
@@ -44,7 +46,7 @@ def recipe_for(network: Network, settings: Settings) -> Recipe:
     if psd and not (factored and len(network.buses) > _LARGE):
         cliques = maximal_cliques(network)
         # Cliques that hold each bus with its neighbours give the bus-current cuts their full force.
-        affordable = math.inf if form == "cliques" else SECOND / 40
+        affordable = math.inf if form == "cliques" else SECOND / 40 * (not len(network.stages))
         if currents and len(network.pairs) and clique_work(cliques) <= affordable:
             wider = maximal_cliques(network, stars(network))
             if clique_work(wider) <= affordable:
@@ -100,7 +102,7 @@ class Toolkit:
 
     @cached_property
     def regions(self) -> Regions:
-        return Regions(self.network)
+        return Regions(self.network.staged)
 
     @cached_property
     def screen(self) -> Screen:
@@ -109,11 +111,11 @@ class Toolkit:
     @cached_property
     def drops(self) -> Drops:
         generation = self.relaxation.generation
-        return Drops(self.network, generation.square_unit, generation.piece_unit)
+        return Drops(self.network.staged, generation.square_unit, generation.piece_unit)
 
     @cached_property
-    def local_solver(self) -> LocalSolver:
-        return LocalSolver(self.network)
+    def local_solver(self) -> LocalSolver | Adjuster:
+        return local_solver(self.network)
 
     def program(self, box: Box) -> ConicProgram:
         return self.latest("program", key_of(box), lambda: self.relaxation.program(box))

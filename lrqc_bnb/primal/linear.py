@@ -56,7 +56,9 @@ def segment_rows(network: Network, cost: PolarCost) -> LinearRows:
 def limited_pairs(network: Network, box: Box) -> Bools:
     pairs, fixed = network.pairs, network.buses.is_reference
     narrow = box.theta_hi - box.theta_lo < _TURN
-    return (pairs.rigid | narrow) & ~(fixed[pairs.first] & fixed[pairs.second])
+    narrow |= pairs.rigid
+    narrow[network.stage_pairs] = False  # these follow their controls
+    return narrow & ~(fixed[pairs.first] & fixed[pairs.second])
 
 
 def angle_rows(network: Network, box: Box, va: Floats) -> LinearRows:
@@ -82,6 +84,7 @@ def skew_rows(network: Network, box: Box) -> LinearRows:
     skew = np.concatenate([box.skew_lo, -box.skew_hi]).clip(-1, 1)
     a, b = np.sqrt(1 - skew), -np.sqrt(1 + skew)
     keep = a * box.vm_lo[high] + b * box.vm_hi[low] < 0
+    keep.reshape(2, -1)[:, network.stage_pairs] = False
     count, zeros = len(network.buses), np.zeros(keep.sum())
     return LinearRows(
         count + high[keep], count + low[keep], a[keep], b[keep], zeros, zeros + np.inf

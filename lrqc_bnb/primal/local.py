@@ -1,6 +1,7 @@
 """Local solves. Ipopt ends each one; on a larger grid a quicker barrier method leads it there."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,15 @@ _OPTIONS: ipopt.Options = {
 # From this many buses, an iteration of Ipopt takes several times as long as one of Newton.
 _LED_FROM = 50
 # Newton's first and last barrier. Ipopt goes on from there, and must not move the point inward.
-_BARRIERS, _TOLERANCE = (10.0, 2e-9), 2e-7
+BARRIERS, TOLERANCE = (10.0, 2e-9), 2e-7
 # Ipopt is first given the rows that are this near to a limit, as a share of the limit.
 _NEAR = 0.1
 # From the optimum of a similar network, with its prices, Newton goes the whole way alone.
 _WARM_BARRIERS, _WARM_ITERATIONS = (1e-7, 1e-8), 30
 _GOING_ON: ipopt.Options = {
     **{
-        "mu_init": _BARRIERS[1],
-        "tol": 5 * _TOLERANCE,
+        "mu_init": BARRIERS[1],
+        "tol": 5 * TOLERANCE,
         "max_iter": 30,
         "warm_start_mult_bound_push": 1e-12,
     },
@@ -56,13 +57,15 @@ class LocalSolver:
         max_iterations: int = 300,
         stop: Callable[[], bool] | None = None,
         quick: bool = False,
+        ceiling: float = np.inf,
     ) -> OperatingPoint | None:
         """The point at which Ipopt ends, or None unless that point is feasible for the network.
 
         A box confines the search. `stop` is asked at each iteration whether to end early. The
         point has prices only if the solve converged and had no box. Where Newton leads and fails,
         Ipopt sets out from the start itself, unless the solve is to be `quick`. A quick solve
-        first tries the prices of a start that has them, and then a flat start.
+        first tries the prices of a start that has them, and then a flat start. A point that costs
+        more than the `ceiling` is of no use, but is not looked for any less.
         """
         start, box = self._rebased.point(start), None if box is None else self._rebased.box(box)
         region = self._root if box is None else self._root.intersect(box.lo, box.hi)
@@ -93,19 +96,28 @@ class LocalSolver:
 
 def _led(problem: PolarProblem, start: Floats, most: int) -> tuple[Floats, Floats | None] | None:
     """As `run_ipopt`, from where Newton converges, and on the rows that are near their limits."""
-    x, warm, converged = Newton(problem).run(start, None, _BARRIERS, most, _TOLERANCE)
-    for share in (_NEAR, np.inf) if converged else ():
+    found = Newton(problem).run(start, None, BARRIERS, most, TOLERANCE)
+    return finished(problem, found) if found.converged else None
+
+
+def finished(problem: Any, newton: ipopt.Outcome) -> tuple[Floats, Floats | None]:
+    x, warm, _ = newton
+    for share in (_NEAR, np.inf):
         near = NearRows(problem, x, share)
         guess = warm._replace(rows=warm.rows[near.kept])
         found = ipopt.run(near, x, {**_OPTIONS, **_GOING_ON}, guess)
         if found.converged and near.keeps_the_rest(found.x):
             return found.x.clip(problem.lo, problem.hi), near.of_all_rows(found.multipliers.rows)
-    return (x, None) if converged else None
+    return x, None
+
+
+def run_ipopt_whole(problem: ipopt.Problem, start: Floats, max_iterations: int) -> ipopt.Outcome:
+    return ipopt.run(problem, start, {**_OPTIONS, "max_iter": int(max_iterations)})
 
 
 def run_ipopt(
     problem: PolarProblem, start: Floats, max_iterations: int
 ) -> tuple[Floats, Floats | None]:
     """The last iterate, and the rows' multipliers if it is a local optimum."""
-    found = ipopt.run(problem, start, {**_OPTIONS, "max_iter": int(max_iterations)})
+    found = run_ipopt_whole(problem, start, max_iterations)
     return found.x.clip(problem.lo, problem.hi), found.multipliers.rows if found.converged else None

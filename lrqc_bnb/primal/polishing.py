@@ -4,7 +4,7 @@ Nothing here is trusted: certificate/existence.py has the proof.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -58,6 +58,12 @@ class Polished(OperatingPoint):
 
 def polish(network: Network, point: OperatingPoint) -> Polished | None:
     """None unless the point is feasible to the tolerance. Its prices are kept."""
+    if len(controls := network.controls):
+        if not existence.assess(network, point)[1] <= FEASIBILITY_TOLERANCE:
+            return None
+        given = controls.filed if point.setting is None else point.setting
+        setting = controls.setting(controls.nearest(given))
+        return polish(network.at(setting), replace(point, setting=setting))
     with np.errstate(all="ignore"):
         point = point.unwound(network)
         constraints = Constraints(network, point.va)

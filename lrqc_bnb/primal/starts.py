@@ -76,13 +76,26 @@ def random_start(network: Network, rng: np.random.Generator) -> OperatingPoint:
     vm = buses.vmin + level * (buses.vmax - buses.vmin)
     spread = rng.choice([0.1, 0.5, 1.5])
     theta = rng.normal(0, spread, len(pairs)).clip(pairs.lo, pairs.hi)
-    return start_from_coordinates(network, np.r_[vm, theta], rng.uniform(*usual_outputs(network)))
+    start = _on_forest(network, np.r_[vm, theta], rng.uniform(*usual_outputs(network)))
+    if len(controls := network.controls):
+        return replace(start, setting=controls.setting(rng.uniform(*controls.extent)))
+    return start
 
 
 def start_from_coordinates(
     network: Network, coordinates: Floats, outputs: Floats
 ) -> OperatingPoint:
-    """The point with these Box coordinates on the spanning forest, and outputs [pg, qg]."""
+    """The point with these Box coordinates on the spanning forest, and outputs [pg, qg].
+    With controls, both are those of the staged network."""
+    if not len(controls := network.controls):
+        return _on_forest(network, coordinates, outputs)
+    staged = network.staged
+    levers = coordinates[len(staged.buses) + 2 * len(staged.pairs) :][: len(controls.leaders)]
+    start = _on_forest(staged, coordinates, outputs).unstaged(network)
+    return replace(start, setting=controls.setting(levers))
+
+
+def _on_forest(network: Network, coordinates: Floats, outputs: Floats) -> OperatingPoint:
     count, forest = len(network.buses), network.forest
     theta = coordinates[count : count + len(network.pairs)]
     pg, qg = outputs.reshape(2, -1)

@@ -89,7 +89,8 @@ class Proof:
             self._spool.seek(self.size)
 
     def certify(self, path: StrPath, network: Network, state: State) -> None:
-        names, best = ("vm", "va", "pg", "qg"), state.incumbent
+        names, best = ["vm", "va", "pg", "qg"], state.incumbent
+        names += ["setting"] * bool(len(network.controls))
         point = None if best is None else {name: getattr(best, name) for name in names}
         bounds: Record = {"lower_bound": state.lower(), "upper_bound": state.upper}
         if best is not None and best.proven_value is not None:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from lrqc_bnb.conic.program import Block, Cone, Rows
 from lrqc_bnb.model import Box, Network, OperatingPoint
+from lrqc_bnb.relaxations.controls import passing_currents
 from lrqc_bnb.relaxations.family import Affine, Family, Region, Term, rows, sparse_rows
 from lrqc_bnb.relaxations.generation import square_units
 from lrqc_bnb.relaxations.variables import Variables
@@ -17,11 +18,18 @@ _NARROW = 2.0**-10
 
 
 def admittances(network: Network) -> sparse.csr_array:
-    """Y, with the shunts: the currents that the buses inject are Y V."""
+    """Y, with the shunts: the currents that the buses inject are Y V. The currents of any stages'
+    terminals follow the voltages in V, and do not count as injected."""
     ends, buses, bus = network.ends, network.buses, np.arange(len(network.buses))
-    values = np.r_[ends.own, ends.mutual, buses.gs + 1j * buses.bs]
-    places = np.r_[ends.bus, ends.bus, bus], np.r_[ends.bus, ends.other, bus]
-    return sparse.csr_array((values, places), shape=(len(bus), len(bus)))
+    home, own = network.gens.bus[network.stage_outputs[0]], np.arange(network.stages.terminals)
+    values = np.r_[ends.own, ends.mutual, buses.gs + 1j * buses.bs, -np.ones(len(own))]
+    places = np.r_[ends.bus, ends.bus, bus, home], np.r_[ends.bus, ends.other, bus, len(bus) + own]
+    return sparse.csr_array((values, places), shape=(len(bus), len(bus) + len(own)))
+
+
+def phasors(network: Network, point: OperatingPoint) -> Complexes:
+    """That V."""
+    return np.r_[point.vm * np.exp(1j * point.va), passing_currents(network, point)]
 
 
 class BusCurrents(Family):
@@ -42,21 +50,23 @@ class BusCurrents(Family):
     def __init__(self, network: Network, variables: Variables) -> None:
         super().__init__(network, variables)
         bus, gens = np.arange(len(network.buses)), network.gens
+        self._own = len(gens) - network.stages.terminals
         self.current = variables.add("current", bus, bus)
         self._admittances = admittances(network)
-        self._place = np.r_[gens.bus, gens.bus + len(bus)]
-        fed = np.unique(gens.bus)
+        self.counted = np.tile(np.arange(len(gens)) < self._own, 2)  # of [pg, qg]
+        at = gens.bus[: self._own]
+        self._place, fed = np.r_[at, at + len(bus)], np.unique(at)
         self.bus_of_row = np.r_[bus, fed, fed, fed]
         group = np.repeat(np.arange(4), [len(bus), *[len(fed)] * 3])
         self._sides = group % 2, group // 2
-        later = len(bus) + np.searchsorted(fed, gens.bus) + len(fed) * np.arange(3)[:, None]
-        self._rows_of_gen = np.vstack([gens.bus, later])
+        later = len(bus) + np.searchsorted(fed, at) + len(fed) * np.arange(3)[:, None]
+        self._rows_of_gen = np.vstack([at, later])
         self._squared, self._unit = network.squared_outputs, square_units(network) ** 2
 
     def injections(self, outputs: Floats) -> Floats:
         """(2, buses): the P and Q that these outputs leave for the branches and shunts."""
         buses = self.network.buses
-        made = np.bincount(self._place, outputs, 2 * len(buses))
+        made = np.bincount(self._place, outputs[self.counted], 2 * len(buses))
         return made.reshape(2, -1) - [buses.pd, buses.qd]
 
     def _limits(self, box: Box) -> list[Floats]:
@@ -75,7 +85,7 @@ class BusCurrents(Family):
             inverse = live / np.where(high, w_hi, w_lo)
             level += live * u / (w_lo * w_hi)
             constant -= inverse * ((a + b) * load[bus] + a * b + u)
-            outputs, slope = v.output.reshape(2, -1)[kind], inverse * (a + b)
+            outputs, slope = v.output.reshape(2, -1)[kind, : self._own], inverse * (a + b)
             entries += [(at, (outputs, slope[at])) for at in self._rows_of_gen]
         entries.append((row, (v.w[bus], -level)))
         least, most = (limit[self._squared] for limit in box.output_range(self.network))
@@ -85,10 +95,11 @@ class BusCurrents(Family):
             (v.named["square"], -wide),
         ]
         base = -wide * least * most / self._unit
-        for at in self._rows_of_gen[:, self._squared % len(self.network.gens)]:
-            gain = (live / w_hi)[at] * self._unit
-            entries += [(at, (columns, -gain * values)) for columns, values in sag]
-            np.subtract.at(constant, at, gain * base)
+        own = self.counted[self._squared]
+        for at in self._rows_of_gen[:, self._squared[own] % len(self.network.gens)]:
+            gain = (live / w_hi)[at] * self._unit[own]
+            entries += [(at, (x[own], -gain * np.asarray(values)[own])) for x, values in sag]
+            np.subtract.at(constant, at, gain * base[own])
         block = Block("bus_current", Cone.NONNEGATIVE, 1, len(bus))
         return [
             sparse_rows(block, entries, constant + level * (w_lo + w_hi), zeros=True),
@@ -99,12 +110,12 @@ class BusCurrents(Family):
         box = region.box
         power = np.max(np.square(self._limits(box)), axis=0).sum(axis=0)
         by_power = power / np.maximum(box.vm_lo, LOWEST_VOLTAGE) ** 2
-        by_voltage = (abs(self._admittances) @ box.vm_hi) ** 2
+        by_voltage = (abs(self._admittances) @ np.r_[box.vm_hi, self.network.stages.current]) ** 2
         live = box.vm_lo >= LOWEST_VOLTAGE
         hi[self.current] = np.where(live, np.minimum(by_power, by_voltage), by_voltage)
 
     def lift(self, region: Region, point: OperatingPoint, x: Floats) -> None:
-        x[self.current] = abs(self._admittances @ (point.vm * np.exp(1j * point.va))) ** 2
+        x[self.current] = abs(self._admittances @ phasors(self.network, point)) ** 2
 
 
 class CurrentSums(Family):
@@ -146,12 +157,14 @@ class CurrentSums(Family):
         return [(row, (real, c.real)), (row, (self._wi[place], c.imag * np.sign(a - b)))]
 
     def fixed_rows(self) -> list[Rows]:
-        y = admittances(self.network).tocoo()
+        network = self.network
+        y = admittances(network)[:, : len(self._scale)].tocoo()
         at = sparse.eye_array(len(self._scale), format="csr")[y.row]
         left, right = (at @ at.T).nonzero()  # each two entries of one row of Y
         bus, a, b = (each.astype(np.int64) for each in (y.row[left], y.col[left], y.col[right]))
         place, key = self._place(a, b)
         known = np.bincount(bus, (a != b) & (self._keys[place] != key), len(self._scale)) == 0
+        known[network.gens.bus[network.stage_outputs[0]]] = False
         use, number = known[bus], np.cumsum(known) - 1
         c = (y.data[left] * y.data[right].conj() * self._scale[bus])[use]
         sums = self._real_part(number[bus[use]], a[use], b[use], c)

@@ -48,7 +48,8 @@ class Recipe:
 
 
 def build(network: Network, recipe: Recipe, extra: Sequence[FamilyMaker] = ()) -> Relaxation:
-    """The recipe's relaxation, with any `extra` families last."""
+    """The recipe's relaxation, with any `extra` families last. It is that of the staged network."""
+    network = network.staged
     families = [PairCone, *_OWN_FAMILIES[recipe.name](network, recipe)]
     if recipe.cuts:
         families += [Cycles, Wedge, LiftedCuts, SkewCuts, CurrentCuts]

@@ -30,7 +30,9 @@ class Variables:
         self.w_first, self.w_second = self.w[pairs.first], self.w[pairs.second]
         # The column behind each coordinate of a Box; w stands for vm.
         curved = self.output[network.costs.curve_outputs]
-        self.of_coordinate = np.concatenate([self.w, self.theta, self.skew, curved])
+        home = network.stages.near[network.stages.controls.leaders]
+        levers = self.add("lever", home, home) if len(home) else home  # in no row
+        self.of_coordinate = np.concatenate([self.w, self.theta, self.skew, levers, curved])
         self.of_extent = np.concatenate([self.of_coordinate, self.output])  # see Box.extent
 
     def add(

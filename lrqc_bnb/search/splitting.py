@@ -24,7 +24,9 @@ class Context:
     ) -> None:
         self._toolkit, self._workers, self._node, self.cutoff = toolkit, workers, node, cutoff
         outputs = outputs and not toolkit.settings.isolated
-        self.candidates = candidates(node, skews=toolkit.recipe.cuts, outputs=outputs)
+        self.candidates = candidates(
+            toolkit.network, node, skews=toolkit.recipe.cuts, outputs=outputs
+        )
         self.candidates.flags.writeable = False
         self.solves, self._probed = 0, dict[Split, tuple[object, ...]]()
 
@@ -61,7 +63,8 @@ def _branches(network: Network, node: Node, split: Split) -> list[Branch]:
     box, (coordinate, at) = node.box, split
     output, ats = coordinate - len(box.lo), (at, at)
     if output >= 0:
-        coordinate = int(network.gens.bus[output % len(network.gens)])
+        gens = network.staged.gens
+        coordinate = int(gens.bus[output % len(gens)])
         ats = float(box.hi[coordinate]), float(box.lo[coordinate])
     width = float(box.hi[coordinate] - box.lo[coordinate])
     violation = 0.0 if node.violations is None else float(node.violations[coordinate])

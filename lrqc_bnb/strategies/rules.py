@@ -89,7 +89,7 @@ class _Gains:
 
     def __init__(self, box: Box) -> None:
         count = len(box.extent()[0])
-        self._kinds = np.r_[box.kinds, np.full(count - len(box.lo), 4)]
+        self._kinds = np.r_[box.kinds, np.full(count - len(box.lo), 5)]
         self._total, self.count = np.zeros((2, 2, count))
 
     def record(self, coordinate: int, above: bool, share: float) -> None:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.model import Box
+from lrqc_bnb.model import Box, Kind, Network
 from lrqc_bnb.relaxations.bus_currents import BusCurrents
+from lrqc_bnb.relaxations.controls import Stages
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Floats, summed
 
@@ -24,11 +25,18 @@ class Blame(NamedTuple):
     excess: Floats  # the square of the current that no injection explains
     by_pairs: Floats  # the pairs' own errors
 
-    def shares(self, gap: float) -> Floats:
-        """They add up to about 1."""
+    def shares(self, network: Network, box: Box, gap: float) -> Floats:
+        """They add up to about 1. A lever's goes to the widths that tighten it."""
         explained = min(self.priced.sum() / gap, _MOST_EXPLAINED)
         rest = _unit(_unit(self.excess) + _unit(self.by_pairs))
-        return explained * _unit(self.priced) + (1 - explained) * rest
+        shares = explained * _unit(self.priced) + (1 - explained) * rest
+        if len(controls := network.stages.controls):
+            series, lever = network.stages.series, controls.lever
+            places = len(box.lo) + network.stage_outputs[1, : len(controls)]
+            is_tap = controls.kind[series] != Kind.SHIFT
+            places[series] = box.buses + network.stage_pairs + box.pairs * is_tap
+            shares[places] += shares[box.first_lever + lever] / np.bincount(lever)[lever]
+        return shares
 
 
 def _unit(values: Floats) -> Floats:
@@ -53,7 +61,7 @@ def blame(
         limits = (network.end_limits[0] / abs(ends.mutual))[rated] ** 2
         at_ends = summed(np.r_[pairs.first, pairs.second], np.tile(lifted, 2), buses)
         weights = np.r_[at_ends, (lifted + on["skew_cut"]) / 2, on["skew_cut"] / 2]
-        priced[: box.first_output] = weights * spread[: box.first_output]
+        priced[: box.first_lever] = weights * spread[: box.first_lever]
         priced[:buses] += chord * summed(ends.bus[rated], on["current_cut"] * limits, buses)
 
     if family := next((f for f in relaxation.families if isinstance(f, BusCurrents)), None):
@@ -65,14 +73,35 @@ def blame(
         unpaid[squared] = np.minimum(unpaid[squared], abs(admitted - output[squared] ** 2))
         # The current that each width lets its bus carry beyond |S|^2 / w.
         current, bus = x[family.current], np.r_[np.arange(buses), home]
-        allowed = np.r_[chord * abs(current) * w / (w_lo * w_hi), unpaid / w[home]]
+        allowed = np.r_[chord * abs(current) * w / (w_lo * w_hi), unpaid * family.counted / w[home]]
         priced[places] += allowed * summed(family.bus_of_row, on["bus_current"], buses)[bus]
         taken = np.maximum(current - (family.injections(output) ** 2).sum(axis=0) / w, 0)
         excess[places] = allowed * np.minimum(taken / (summed(bus, allowed) + 1e-300), 1)[bus]
 
     if (curves := relaxation.curves) is not None:
         priced[box.first_output : len(box.lo)] += curves.shortfalls(x) * curves.unit
+    if (stages := relaxation.stages) is not None:
+        priced[box.first_lever : box.first_output] = _of_levers(stages, box, x, on)
     return Blame(priced.clip(0), excess, _by_pairs(relaxation, box, pair_errors))
+
+
+def _of_levers(stages: Stages, box: Box, x: Floats, on: dict[str, Floats]) -> Floats:
+    """What the spread within its range gives away, and what being between two steps does."""
+    controls, relations, setting = (
+        stages.network.stages.controls,
+        stages.relations,
+        stages.setting(box, x),
+    )
+    a, b = controls.ranges(*box.lever_range)
+    spread = ((setting - a) * (b - setting))[relations.control] * abs(x[relations.zz])
+    priced = summed(relations.control, on["control_range"] * spread, len(controls))
+    at = controls.between(setting, box.lever_range)
+    off = abs(at - np.rint(at))[controls.lever]
+    steps = on["control_step"] * relations.gaps**2
+    priced += (
+        1.0 * off * (1 - off) * summed(relations.control[relations.stepped], steps, len(controls))
+    )
+    return summed(controls.lever, priced)
 
 
 def _places_of_outputs(relaxation: Relaxation, box: Box) -> np.ndarray:
@@ -91,5 +120,5 @@ def _by_pairs(relaxation: Relaxation, box: Box, errors: Floats) -> Floats:
     own = (errors + 1e-11) * np.sqrt(np.hypot(angle, skew))
     voltages = np.zeros(box.buses)
     np.maximum.at(voltages, np.r_[pairs.first, pairs.second], np.tile(own, 2) / 4)
-    outputs = np.zeros(box.outputs + len(relaxation.variables.output))
+    outputs = np.zeros(box.levers + box.outputs + len(relaxation.variables.output))
     return np.r_[voltages, own, own * ("skew_cut" in relaxation.spans), outputs]

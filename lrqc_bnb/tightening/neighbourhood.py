@@ -43,7 +43,7 @@ class Neighbourhood:
         # The verifier keeps the whole cushion, and so finds a form that is no smaller.
         bare = self.outside - sparse.diags_array(CUSHION / 2 * self.sizes * ~self.buses)
         form, loss = eliminate(bare, self.most, self.buses)
-        sizes = 2 * self.sizes[self.buses] + abs(form).sum(axis=1)
+        sizes = 2 * self.sizes[self.buses] + abs(form) @ self.forms.units / self.forms.units
         return (form + form.conj().T) / 2, sizes, self.room + 2 * loss
 
 
@@ -67,7 +67,7 @@ def neighbourhood(
     rest[forms.squared] -= squares
     most = np.sqrt(old.hi[forms.w])
     terms = abs(old.cost) @ old.reach + abs(old.constant) + abs(cutoff)
-    margin = ROUNDING_MARGIN * terms + (forms.margin + CUSHION) * sizes.sum() * most.max() ** 2
+    margin = ROUNDING_MARGIN * terms + (forms.margin + CUSHION) * forms.largest(sizes, most)
     room = cutoff - old.constant + z @ old.offset - least(rest, old.lo, old.hi)
     return Neighbourhood(
         program=replace(program.part(rows, columns), cost=priced[columns]),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrqc_bnb.certificate.levers import lever_rules
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.support.arrays import Floats
 
@@ -16,14 +17,18 @@ def propagate(network: Network, box: Box) -> Box:
     """One pass of all rules. Every rule reads the box as given, so each can be checked alone."""
     if box.is_empty:
         return box
+    network = network.staged
     lo, hi = np.full(len(box.lo), -np.inf), np.full(len(box.lo), np.inf)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a voltage bound of 0 deduces nothing
+    with np.errstate(all="ignore"):  # a voltage bound of 0 deduces nothing
         for coordinates, least, most in (
             *_from_flow_limits(network, box),
             *_from_skew(network, box),
         ):
             np.fmax.at(lo, coordinates, least - _ROOM * np.maximum(least / 2, 1))
             np.fmin.at(hi, coordinates, most + _ROOM * np.maximum(most / 2, 1))
+        for coordinates, least, most in lever_rules(network, box):  # rounded outward already
+            np.fmax.at(lo, coordinates, least)
+            np.fmin.at(hi, coordinates, most)
     return box.intersect(lo, hi)
 
 

@@ -42,13 +42,17 @@ class Ranking:
     trust: float = 1.0  # the power by which the shares count; near 0, all widths rank alike
 
     @classmethod
-    def first(cls, box: Box, scales: Scales) -> "Ranking":
-        """Voltages and outputs are set from far away, so they begin with more of the grid."""
+    def first(cls, box: Box, scales: Scales, idle: Ints | None = None) -> "Ranking":
+        """Voltages and outputs are set from far away, so they begin with more of the grid.
+        Levers follow by propagation, and the `idle` outputs' limits are in no envelope."""
         count = len(box.extent()[0])
         kinds = np.r_[box.kinds, np.full(count - len(box.lo), 3)]
         levels = np.minimum(np.isin(kinds, _OF_BUSES), len(scales.sizes) - 1)
         budget = max(_WORK * scales.works[-1], _JOBS * scales.works[levels[0]])
-        return cls(np.ones((2, count)), kinds, levels, np.ones(4), scales, budget)
+        promise = np.ones((2, count)) * (kinds != 4)
+        if idle is not None:
+            promise[:, len(box.lo) + idle] = 0
+        return cls(promise, kinds, levels, np.ones(5), scales, budget)
 
     def jobs(self, box: Box, relaxed: Floats, shares: Floats) -> list[Job]:
         """The best first. `shares` says how much of the gap each width holds."""

@@ -21,6 +21,7 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 _LASTING = (
     *("w", "wr", "wi", "theta", "skew", "va", "vm", "fill_wr", "fill_wi"),
     *("output", "square", "piece", "curve", "current"),
+    *("passing", "passing_wr", "passing_wi"),
 )
 # Above this angle width (rad) the wedge is much weaker than the hull, and past pi it is useless.
 _WIDE = 1.2

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.model import Box, Network, Quantity
+from lrqc_bnb.model import Box, Kind, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.tightening.blame import Blame
 from lrqc_bnb.tree.node import Node
 
-# What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew and an output.
-_KIND_WEIGHTS = np.array([1.0, 0.2, 0.5, 1.0])
+# What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew, an output
+# and a lever.
+_KIND_WEIGHTS = np.array([1.0, 0.2, 0.5, 1.0, 1.0])
 # The widest output has at least this size.
 _LEAST_SIZE = 1e-3
 # A pair whose losses have no price still counts this share of one with the mean price.
@@ -26,8 +27,12 @@ def sizes_of(box: Box) -> Floats:
     """The widths, on a scale that the kinds of coordinate share.
 
     Outputs come in any size, so the widest of them counts as much as the largest of the rest.
+    A lever with steps left counts as much too.
     """
     sizes = box.width * _KIND_WEIGHTS[box.kinds]
+    if box.levers:
+        levers = sizes[box.first_lever : box.first_output]
+        np.minimum(levers, max(sizes[: box.first_lever].max(), _LEAST_SIZE), out=levers)
     if box.outputs:
         rest, outputs = sizes[: box.first_output], sizes[box.first_output :]
         outputs *= max(rest.max(), _LEAST_SIZE) / (outputs.max() or 1.0)
@@ -82,8 +87,10 @@ def weighed(
     scale = violations[angles].max() / _TELLING
     violations[: box.buses] /= 10
     # Rules multiply by the size, which these shares hold already.
-    sizes = sizes_of(box)[: angles.stop]
-    violations[: angles.stop] += scale * shares[: angles.stop] / (sizes / sizes.max()).clip(0.05)
+    sizes, levers = sizes_of(box), slice(box.first_lever, box.first_output)
+    sizes = (sizes / sizes[: angles.stop].max()).clip(0.05)
+    violations[: angles.stop] += scale * shares[: angles.stop] / sizes[: angles.stop]
+    violations[levers] = 1.0 * violations[levers] + 1.0 * scale * shares[levers] / sizes[levers]
     outputs = np.array([x[relaxation.variables.output], 1 * scale * shares[count:]])
     return replace(node, violations=violations, outputs=outputs)
 
@@ -108,7 +115,10 @@ def _coordinates(relaxation: Relaxation, box: Box, x: Floats) -> Floats:
     theta = middle + np.angle((x[v.wr] + 1j * x[v.wi]) * np.exp(-1j * middle))
     skew = (x[v.w_first] - x[v.w_second]) / np.maximum(x[v.w_first] + x[v.w_second], 1e-12)
     outputs = x[v.of_coordinate[box.first_output :]]
-    return np.concatenate([np.sqrt(abs(x[v.w])), theta, skew, outputs]).clip(box.lo, box.hi)
+    levers, controls = np.zeros(0), relaxation.network.stages.controls
+    if relaxation.stages is not None:
+        levers = controls.between(relaxation.stages.setting(box, x), box.lever_range)
+    return np.concatenate([np.sqrt(abs(x[v.w])), theta, skew, levers, outputs]).clip(box.lo, box.hi)
 
 
 def _violations(relaxation: Relaxation, relaxed: Floats, x: Floats) -> Floats:
@@ -133,4 +143,19 @@ def _violations(relaxation: Relaxation, relaxed: Floats, x: Floats) -> Floats:
         off = np.where(np.isin(np.arange(buses), bus), abs(vm - x[v.named["vm"]]), 0)
         at_bus = at_bus + off * np.maximum(strength, 1)
     underrated = np.zeros(0) if relaxation.curves is None else relaxation.curves.shortfalls(x)
-    return np.concatenate([at_bus, error, error, underrated])
+    levers = _of_levers(relaxation, relaxed[buses + 2 * len(pairs) :], error)
+    return np.concatenate([at_bus, error, error, levers, underrated])
+
+
+def _of_levers(relaxation: Relaxation, relaxed: Floats, errors: Floats) -> Floats:
+    """A lever is wrong by its stages' errors, and by the square of the way to its nearest step."""
+    network = relaxation.network
+    controls, series, pair = network.stages.controls, network.stages.series, network.stage_pairs
+    if not len(controls):
+        return np.zeros(0)
+    at, stepped = relaxed[: len(controls.leaders)], controls.is_stepped[controls.leaders]
+    off = abs(controls.setting(at) - controls.setting(np.where(stepped, np.rint(at), at)))
+    off[series] = off[series] ** 2 * network.pairs.strength[pair] + errors[pair]
+    is_shunt = controls.kind == Kind.SHUNT
+    off[is_shunt] = 0.05 * off[is_shunt] ** 2
+    return np.bincount(controls.lever, off).astype(float)

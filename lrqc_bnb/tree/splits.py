@@ -21,9 +21,12 @@ _RELAXED_WEIGHT = {"middle": 0.0, "blend": 0.5, "relaxed": 1.0}
 _SMALLEST_SHARE = 0.1
 
 
-def candidates(node: Node, *, skews: bool, outputs: bool) -> Ints:
-    """Places in Box.extent. The limits of outputs count only if the node rates them."""
+def candidates(network: Network, node: Node, *, skews: bool, outputs: bool) -> Ints:
+    """Places in Box.extent. The limits of outputs count only if the node rates them. A
+    stage is split by its lever."""
     (lo, hi), acts = node.box.extent(), (node.box.kinds != 2) | skews
+    angles = node.box.buses + network.staged.stage_pairs
+    acts[angles] = acts[angles + node.box.pairs] = False
     if outputs and node.outputs is not None:
         acts = np.r_[acts, node.outputs[1] > 0]
     return np.flatnonzero(acts & (hi - lo > SMALLEST_WIDTH)[: len(acts)])
@@ -49,6 +52,10 @@ def split_of(network: Network, node: Node, place: int, how: str) -> Split:
     if node.relaxed is not None:
         relaxed = node.relaxed if node.outputs is None else np.r_[node.relaxed, node.outputs[0]]
         at += _RELAXED_WEIGHT[how] * (relaxed[place] - at)
+    controls, lever = network.controls, place - node.box.first_lever
+    if 0 <= lever < node.box.levers and controls.is_stepped[controls.leaders[lever]]:
+        at = at if node.relaxed is None or how == "middle" else node.relaxed[place]
+        return Split(int(place), min(math.floor(at), math.ceil(hi) - 1) + 0.5)
     at = min(max(at, lo + margin), hi - margin)
     if node.box.first_output <= place < len(node.box.lo):
         curve = network.costs.curves[place - node.box.first_output]

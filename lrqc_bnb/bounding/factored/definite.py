@@ -65,7 +65,7 @@ def form_bound(
     r[forms.wr] = r[forms.wi] = 0
     r[forms.squared] -= squares
     margin = rounding(program, z) + ROUNDING_MARGIN * (abs(cost) @ program.reach)
-    margin += 2 * loss + forms.margin * sizes.sum() * most.max() ** 2
+    margin += 2 * loss + forms.margin * forms.largest(sizes, most)
     value = least(r, program.lo, program.hi) - z @ program.offset - margin
     return FormBound(
         float(value) if np.isfinite(value) else -np.inf, z, squares, float(shift @ caps)

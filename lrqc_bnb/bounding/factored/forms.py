@@ -20,7 +20,8 @@ _NOISE = 1.5e-7
 class Forms:
     """Where a program has w = |V|^2, wr + j wi = V[first] conj(V[second]) and current = |Y V|^2.
 
-    Y has a row for each `current`, and these belong to the buses `core`.
+    Y has a row for each `current`, and these belong to the buses `core`. With controls, V also
+    holds the currents of the stages' terminals, and they count as buses here.
     """
 
     w: Ints
@@ -32,21 +33,23 @@ class Forms:
     core: Ints
     admittances: sparse.csr_array
     power: float  # 1, or what a tiny grid moves
+    units: Floats  # about the most that each entry of V can be
 
     @classmethod
     def of(cls, relaxation: Relaxation) -> "Forms":
         network, v = relaxation.network, relaxation.variables
-        ends = network.pairs.first, network.pairs.second
-        core = np.arange(len(network.buses))
+        core, (p, q) = np.arange(len(network.buses)), v.output[network.stage_outputs]
+        w, wr, wi = (v.named.get(f"passing{part}", core[:0]) for part in ("", "_wr", "_wi"))
         return cls(
-            v.w,
-            v.wr,
-            v.wi,
+            np.r_[v.w, w],
+            np.r_[v.wr, p, wr],
+            np.r_[v.wi, q, wi],
             v.named["current"],
-            *ends,
+            *network.products,
             core,
             admittances(network),
             power_unit(network),
+            np.r_[np.ones(len(core)), np.maximum(network.stages.current, 1)],
         )
 
     def part(self, columns: Ints) -> "Forms":
@@ -63,6 +66,7 @@ class Forms:
             core=number[self.core[core]],
             admittances=self.admittances[core][:, bus],
             power=self.power,
+            units=self.units[bus],
         )
 
     @cached_property
@@ -120,5 +124,9 @@ class Forms:
 
     def sizes(self, r: Floats, weights: Floats) -> Floats:
         """For each bus, the magnitudes of all terms in its row of across(r) + squares(weights)."""
-        roots = abs(self.roots)
-        return abs(self.across(r)).sum(axis=1) + (abs(weights) * roots.sum(axis=1)) @ roots
+        roots, units = abs(self.roots), self.units
+        return (abs(self.across(r)) @ units + (abs(weights) * (roots @ units)) @ roots) / units
+
+    def largest(self, sizes: Floats, most: Floats) -> float:
+        """The most that terms of these sizes come to, where |V| <= most."""
+        return float((sizes * self.units**2).sum() * (most / self.units).max() ** 2)

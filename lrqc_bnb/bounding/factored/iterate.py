@@ -31,6 +31,7 @@ class Iterate:
     converged: bool = False
     iterations: int = 0
     barrier: float = 0.0  # at which the path left it
+    unmet: float = 0.0  # what the penalties of pinned controls come to
 
     @property
     def rank(self) -> int:
@@ -65,17 +66,26 @@ class Iterate:
             penalty = np.minimum(penalty, _MOST_AT_NOISE * unit / forms.noise)
         return replace(self, penalty=penalty * forms.idle(program), unit=unit)
 
-    def widened(self, program: ConicProgram, forms: Forms) -> "Iterate":
+    def widened(
+        self,
+        program: ConicProgram,
+        forms: Forms,
+        sources: tuple[sparse.csr_array, Floats] | None = None,
+    ) -> "Iterate":
         """With a further column: the voltages that small random currents drive into the
-        generators' buses. Plain random voltages would drive huge currents."""
+        generators' buses. Plain random voltages would drive huge currents. `sources` are
+        the equations that controls add."""
         span = next(span for block, span in program.spans if block.name == "bus_current")
-        cuts, buses = program.matrix[span][:, forms.current].tocoo(), len(forms.w)
+        cuts, buses = program.matrix[span][:, forms.current].tocoo(), len(forms.core)
         room = 0.04 * np.maximum(self.x[forms.current], 1e-2 * forms.power**2)
         np.minimum.at(room, cuts.col, program.slack(self.x)[span][cuts.row])
         fed = np.bincount(cuts.col, minlength=buses) > 1
-        earthed = forms.admittances + sparse.diags_array(np.where(fed, 1e6, 1e-6))
-        phases = np.exp(2j * np.pi * np.random.default_rng(self.rank).random(buses))
-        currents = _AMPLITUDE * np.sqrt(room.clip(0)) * phases
+        shape = forms.admittances.shape
+        earthed = forms.admittances + sparse.diags_array(np.where(fed, 1e6, 1e-6), shape=shape)
+        sizes = _AMPLITUDE * np.sqrt(room.clip(0))
+        if sources is not None:
+            earthed, sizes = sparse.vstack([earthed, sources[0]]), np.r_[sizes, sources[1]]
+        currents = sizes * np.exp(2j * np.pi * np.random.default_rng(self.rank).random(len(sizes)))
         try:
             column = splu(earthed.tocsc()).solve(currents)
         except RuntimeError:  # a resonance

@@ -12,6 +12,7 @@ from lrqc_bnb.bounding.loop import Attempt, Goal, Source
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # Ipopt does best when a bus costs about this many units.
 _UNITS_PER_BUS = 10
@@ -27,6 +28,8 @@ _MOST_ATTEMPTS = 12
 _HOPELESS = 10.0
 # A warm start may lie outside the box. All the room that it needs costs this many times the gap.
 _PRICE = 10.0
+# In units of cost, the first penalty on a current of 1 p.u. at a pinned control; and its growth.
+_FIRST_PIN, _MOST_PIN = 1e3, 1e3
 
 
 def central_path(
@@ -38,12 +41,12 @@ def central_path(
 
     A start without multipliers is first centred with one column, which takes a few cheap steps.
     """
-    forms, path = screen.forms, _Path(program, screen, box, start, goal, stop)
+    path = _Path(program, screen, box, start, goal, stop)
     point, first = start, _FIRST_BARRIER
     if start.z is None:
         centred = path.solve(start, (first, first), _CENTRING)
         point = replace(centred, penalty=None) if centred.converged else start
-        point = widened = point.widened(program, forms)
+        point = widened = path.widened(point)
     else:
         gap = (goal.cutoff - goal.known) / goal.size
         first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
@@ -67,7 +70,7 @@ def central_path(
                 1.5 * proven.loss + 1e-300
             )
             if proven.shift > proven.loss / 2 and point.rank < _MOST_COLUMNS:
-                point = point.widened(program, forms)
+                point = path.widened(point)
             else:  # a broken row is best taken in far from the boundary
                 barrier *= float(np.clip(wanted, *((_STEP, 0.3) if complete else (0.3, 1))))
         elif proven.loss > _HOPELESS * goal.size:
@@ -108,7 +111,29 @@ class _Path:
         room = screen.room(program, point.x, self._spans)
         complete = not (screen.is_broken(room) & ~self._rows).any()
         self._rows |= screen.is_near(room)
+        if screen.staged is not None and point.rank == 1:  # these would leave only the steps
+            self._rows[screen.staged.steps] = False
         return complete
+
+    def widened(self, point: Iterate) -> Iterate:
+        program, forms, staged = self._program, self._screen.forms, self._screen.staged
+        if staged is None:
+            return point.widened(program, forms)
+        point = point.widened(program, forms, staged.sources(program, self._box, point.x))
+        self.take_in_rows(point)
+        return point
+
+    def _pins(self, start: Iterate, barrier: float) -> tuple[Ints, Floats]:
+        """The rows of pinned controls, and their penalties, which grow as those on currents do."""
+        rows, staged = np.flatnonzero(self._spans == np.inf), self._screen.staged
+        if staged is None:
+            return rows, np.zeros(0)
+        first = self._unit * _FIRST_PIN * staged.stiffness[rows - staged.ranges.start] ** 2
+        if start.z is None:
+            return rows, first
+        last = start.z[rows]
+        growth = -last * self._program.slack(start.x)[rows] / (barrier * self._unit)
+        return rows, (last * growth.clip(1, 30)).clip(first, _MOST_PIN * first)
 
     def take_in_limits(self, point: Iterate) -> bool:
         """If the point carries twice a rating, add all limits on flows. Says whether it did."""
@@ -123,6 +148,12 @@ class _Path:
         program, forms, rows = self._program, self._screen.forms, np.flatnonzero(self._rows)
         part = program.part(rows, np.arange(len(program.cost)))
         start = start.penalised(program, forms, self._unit, barriers[1])
+        pinned, pins = self._pins(start, barriers[1])
+        if len(pinned):
+            part = replace(part, cost=part.cost - pins @ program.matrix[pinned])
+            if start.z is not None and start.squares is not None:
+                change = (start.z[pinned] - pins) @ program.matrix[pinned]
+                start = replace(start, squares=start.squares + change[forms.squared])
         start = start if start.z is None else replace(start, z=start.z[rows])
         spans = self._spans[rows]
         if self._price:
@@ -142,5 +173,6 @@ class _Path:
         if found.z is None:
             return found
         z = np.zeros(len(self._rows))
-        z[rows] = found.z[: len(rows)]
-        return replace(found, z=z)
+        z[rows], z[pinned] = found.z[: len(rows)], pins
+        unmet = -pins @ program.slack(found.x)[pinned] if len(pinned) else 0.0
+        return replace(found, z=z, unmet=float(unmet))

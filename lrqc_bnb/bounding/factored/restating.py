@@ -74,6 +74,8 @@ class Restated:
         offset = program.offset - matrix[:, forms.current] @ forms.noise
         for block, span in program.spans:
             offset[span] += _ANGLE_ROOM * (block.name == "angle_cut")
+            if block.name == "control_range":  # it has no interior where no current passes
+                offset[span] += 1e-4 * spans[span]
         self.rows, self.features = self._rows(lifted, plain - own, offset, priced, places)
         w, cones = forms.w[self.bounded], len(self.cones.constant)
         self.cuts = np.cumsum([len(self.linear), len(w), cones])  # between the kinds of rows

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from lrqc_bnb.bounding.factored.forms import Forms
+from lrqc_bnb.bounding.factored.staged import StagedRows
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
@@ -11,9 +12,12 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # Beside these, the factored form has only the vm of a side constraint. It sees the angles' bounds
 # through the cuts, and leaves the hull and the cycles to LRQC.
-_VARIABLES = ("w", "wr", "wi", "current", "output", "square", "piece", "curve")
+_VARIABLES = (
+    *("w", "wr", "wi", "current", "output", "square", "piece", "curve"),
+    *("passing", "passing_wr", "passing_wi"),
+)
 # W = V V^H implies these, and the cliques.
-_IMPLIED = ("pair_cone", "current_sum", "idle_current")
+_IMPLIED = ("pair_cone", "current_sum", "idle_current", "shunt_range")
 # Of each limit on a current, the share of its constant that is its span.
 _LIMITS = {"current_cut": 0.85, "current_limit": 1.7}
 _PAIR_CUTS = ("lifted_cut", "skew_cut")
@@ -25,7 +29,7 @@ _NEAR, _BROKEN = 0.3, -1e-4
 class Screen:
     def __init__(self, relaxation: Relaxation) -> None:
         self._network, self._variables = network, v = relaxation.network, relaxation.variables
-        self.forms, self._homes = Forms.of(relaxation), v.homes()[0]
+        self.forms, self._homes = Forms.of(relaxation), v.homes()
         program = relaxation.pattern
         self._spans = {block.name: span for block, span in program.spans}
         self._count, self.columns = len(program.offset), np.zeros(v.count, dtype=bool)
@@ -38,11 +42,17 @@ class Screen:
         foreign = (np.bincount(cone, pattern @ ~self.columns) > 0)[cone]
         cliques = (block.name for block in program.blocks if block.cone is Cone.HERMITIAN)
         self._usable = ~foreign & ~self._marks(*_IMPLIED, *cliques)
+        self.staged = None if relaxation.stages is None else StagedRows(relaxation, self.forms)
+        if self.staged is not None:  # their own rows say all of this
+            for name in ("angle_cut", *_PAIR_CUTS):
+                self._usable[self._spans[name]].reshape(len(network.pairs), -1)[
+                    network.stage_pairs
+                ] = False
         self.ratings = self._marks("flow_limit", "current_cone")
         self.limits = self.ratings | self._marks(*_LIMITS)
         self._lazy, self._cuts = (
             self._marks(*_LAZY),
-            self._marks("angle_cut", "bus_current", "output_chord", *_PAIR_CUTS),
+            self._marks("angle_cut", "bus_current", "output_chord", "control_step", *_PAIR_CUTS),
         )
 
     def _marks(self, *names: str) -> Bools:
@@ -70,6 +80,8 @@ class Screen:
                 spans[span] = power
             elif name == "bus_current":
                 spans[span] = np.maximum(-(program.matrix @ most)[span], 1e-6 * power**2)
+        if self.staged is not None:
+            self.staged.spans(box, x, spans)
         return np.maximum(spans, 1e-20)
 
     def room(self, program: ConicProgram, x: Floats, spans: Floats) -> Floats:
@@ -84,6 +96,7 @@ class Screen:
         idle = np.zeros(len(x))
         idle[self.forms.current] = self.forms.idle(program)
         void = ((program.row_sizes == 0) & self._cuts) | (program.matrix @ idle != 0)
+        void |= spans == np.inf
         return np.where(self._usable & ~void, np.where(self._lazy, room, -np.inf), np.inf)
 
     def is_near(self, room: Floats) -> Bools:
@@ -97,7 +110,7 @@ class Screen:
         pairs, v, core = self._network.pairs, self._variables, buses.copy()
         crossing = buses[pairs.first] != buses[pairs.second]
         core[pairs.first[crossing]] = core[pairs.second[crossing]] = False
-        within = core[self._homes]
+        within = core[self._homes[0]] & core[self._homes[1]]
         within[v.w] = buses
         within[v.wr] = within[v.wi] = buses[pairs.first] & buses[pairs.second]
         return np.flatnonzero(within & self.columns)
