@@ -1,5 +1,6 @@
 function mpc = needs_branching
-% Six buses on a ring, with a root gap that tightening closes only beside the bus-current cuts.
+% Six buses on a ring that need branching under --no-bus-cuts, --no-psd or --preset research.
+% With both the bus-current cuts and the PSD constraint, as by default, they close at the root.
 %
 % The load is light and the generators cannot absorb reactive power. A relaxation burns the
 % surplus in losses that no voltages can produce, and the local optima lie far apart.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lrqc_bnb import read_case
+from lrqc_bnb import Settings, read_case, solve
 from lrqc_bnb.conic.duality import dual_bound
 from lrqc_bnb.conic.interior import InteriorPoint
 from lrqc_bnb.model import root_box
@@ -35,6 +35,15 @@ def test_needs_branching_has_a_wide_root_gap():
     best = local_optima(network, starts=12)[0].cost(network)
     assert best == pytest.approx(5027.08, abs=0.01)
     assert 0.7 * best < root_bound(network) < 0.9 * best
+
+
+def test_needs_branching_does_so_only_without_the_defaults():
+    root = {"jobs": 1, "node_limit": 1}
+    closed = solve("needs_branching", Settings(**root))
+    assert closed.status == "optimal"
+    assert (
+        solve("needs_branching", Settings.research(**root)).lower_bound < 0.9 * closed.upper_bound
+    )
 
 
 def test_the_optimum_of_the_free_ring_winds():
