@@ -71,8 +71,10 @@ def _cause(grid: Grid, diagnosis: Diagnosis) -> Iterator[str]:
     yield doc.section("Cause", *parts, wide=True)
     note = _HINT
     if diagnosis.point is not None:
-        note = f"Colours show the point of the eased case, against the stated ratings. {note}"
+        note = f"Colours show the point of the eased case, against the stated limits. {note}"
     yield doc.section("One-line diagram", diagram(grid, marks), doc.paragraph(note), wide=True)
+    if diagnosis.point is not None and (grid.tables["branch"] or grid.tables["dcline"]):
+        yield doc.section("Flows of the eased case", *_flows(grid), wide=True)
 
 
 def _shed(grid: Grid) -> Iterator[str]:

@@ -3,7 +3,7 @@
 (() => {
   const source = document.getElementById("grid");
   if (!source) return;
-  const {buses, lines} = JSON.parse(source.textContent);
+  const {buses, lines, voltages} = JSON.parse(source.textContent);
   const frame = document.getElementById("diagram"), tip = document.getElementById("tip");
   const canvas = frame.querySelector("canvas"), pen = canvas.getContext("2d");
   const INK = "#222", GREY = "#9aa3ad", CAUSE = "#c2185b", CHOSEN = "#0072b2";
@@ -30,11 +30,15 @@
     : line.loading === null ? UNRATED : LOADINGS.findLast((b) => line.loading >= b[0]);
   const solved = buses.some((bus) => bus.vm !== null);
 
-  // A few extreme prices must not flatten the colours of all the others.
+  // Voltages span their limits. A few extreme prices must not flatten the colours of the others.
+  // A range also says whether some value lies beyond it.
   const ranges = Object.fromEntries(Object.keys(RAMPS).map((name) => {
     const values = buses.map((bus) => bus[name]).filter((v) => v !== null).sort((p, q) => p - q);
+    if (!values.length) return [name, null];
     const cut = name === "price" ? Math.floor(values.length / 100) : 0;
-    return [name, values.length ? [values[cut], values[values.length - 1 - cut], cut > 0] : null];
+    const limits = name === "vm" ? voltages : [];
+    const lo = limits[0] ?? values[cut], hi = limits[1] ?? values.at(-1 - cut);
+    return [name, [lo, hi, values[0] < lo - 1e-4 || values.at(-1) > hi + 1e-4]];
   }));
 
   function colour(bus) {

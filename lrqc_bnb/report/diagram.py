@@ -19,6 +19,7 @@ voltage</label> <label><input type="radio" name="colour" value="price"> price</l
 </div><div id="diagram"><canvas role="img" aria-label="One-line diagram"></canvas>
 <div id="tip" hidden></div></div><div id="key"></div>"""
 _MOST_UNITS = 8  # listed in the details of one bus
+_NO_LIMIT = 0.5  # p.u.; a voltage limit this far from 1 stands for none
 
 
 def diagram(grid: Grid, marks: Mapping[Place, str]) -> str:
@@ -32,6 +33,7 @@ def diagram(grid: Grid, marks: Mapping[Place, str]) -> str:
     for place, item in grid.items("gen"):
         units[item["bus"]].append((place, item))
     data = {
+        "voltages": _voltage_span(grid),
         "buses": [
             {"x": x, "y": y, **_bus(grid, place, item, units[place[1]], marks)}
             for (place, item), (x, y) in zip(grid.items("bus"), places.tolist(), strict=True)
@@ -42,6 +44,16 @@ def diagram(grid: Grid, marks: Mapping[Place, str]) -> str:
         ],
     }
     return _CONTROLS + doc.embedded('id="grid"', data)
+
+
+def _voltage_span(grid: Grid) -> list[float | None]:
+    """What the colours span: the lowest and the highest limit, or None where no bus has one."""
+
+    def limits(name: str) -> list[float]:
+        stated = (bus.get(name) for _, bus in grid.items("bus"))
+        return [each for each in stated if each is not None and abs(each - 1) < _NO_LIMIT]
+
+    return [min(limits("vmin"), default=None), max(limits("vmax"), default=None)]
 
 
 def _bus(

@@ -63,10 +63,18 @@ class SolveReport:
             *answer_sections(result),
         ]
         if result.security is None:  # else there were several searches, on larger networks
-            sections += [doc.heading("The search"), *self._bounds(result), self._tree(result)]
-            sections += _network(result)
+            sections += self._search(result)
         sections.append(doc.settings_section(result.settings.as_dict()))
         doc.write_page(self._path, result.network.name, sections)
+
+    def _search(self, result: Result) -> list[str]:
+        if result.status != "infeasible":
+            panels = [*self._bounds(result), self._tree(result), *_network(result)]
+        elif result.nodes > 1:  # intervals that hold no point are not worth drawing
+            panels = [*self._bounds(result), self._tree(result)]
+        else:
+            return []
+        return [doc.heading("The search"), *panels]
 
     def _bounds(self, result: Result) -> Iterator[str]:
         lower = -math.inf if result.lower_bound is None else result.lower_bound
@@ -75,7 +83,6 @@ class SolveReport:
         seconds, lowers, uppers = moments.T
         x = {"title": "Seconds", "rangemode": "tozero"}
         if not np.isfinite(moments[:, 1:]).any():
-            yield doc.section("Bounds over time", doc.paragraph("No finite bound."), wide=True)
             return
         gaps = 100 * np.array([relative_gap(low, high) for _, low, high in moments])
         has_gap = bool((np.isfinite(gaps) & (gaps > 0)).any())

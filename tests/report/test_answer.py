@@ -79,6 +79,15 @@ def test_the_cause_of_infeasibility_is_on_the_diagram(tmp_path, pjm):
     ]
     marks = [[k for k, item in enumerate(page.grid[t]) if item["mark"]] for t in ("buses", "lines")]
     assert marks == [[1, 2], [5]] and "a note" in page.text
+    flows = page.rows["Flows of the eased case"]
+    assert flows == report(tmp_path, pjm).rows["Flows"] and len(flows) == 1 + 6
+
+
+def test_voltage_colours_span_the_limits_that_are_meant(tmp_path, pjm):
+    assert pjm.point.vm.min() > 1 and report(tmp_path, pjm).grid["voltages"] == [0.9, 1.1]
+    buses = replace(pjm.network.buses, vmin=np.r_[0.01, 0.85, 0.9, 0.9, 0.9], vmax=np.full(5, 2.0))
+    loose = replace(pjm, network=replace(pjm.network, buses=buses))
+    assert report(tmp_path, loose).grid["voltages"] == [0.85, None]
 
 
 def test_in_a_browser_no_label_covers_another(tmp_path):

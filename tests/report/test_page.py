@@ -54,7 +54,9 @@ def test_an_infeasible_case(path):
     network = read_case(Path(__file__).parents[2] / "instances" / "infeasible.m")
     page = report(path, *watch(network, Settings(jobs=1)))
     assert "Infeasible. No operating point meets" in page.text
-    assert "Its fate: infeasible" in page.text
+    assert list(page.rows) == [
+        *("Verdict", "Cause", "One-line diagram", "Flows of the eased case", "Settings")
+    ]
     assert '<p class="infeasible">Infeasible.' in path.read_text("utf-8")  # not an optimum's green
 
 
