@@ -6,6 +6,8 @@ Each is imported on first use, so that reading a case or verifying a proof loads
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lrqc_bnb.support.release import __version__ as __version__
+
 if TYPE_CHECKING:
     from lrqc_bnb.certificate.secure import verify_secure as verify_secure
     from lrqc_bnb.certificate.verifier import Verdict as Verdict
@@ -62,7 +64,6 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 __all__ = sorted(_HOMES)
-__version__ = "0.1.0"
 
 
 def __dir__() -> list[str]:

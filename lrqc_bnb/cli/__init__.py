@@ -9,9 +9,9 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from lrqc_bnb import __version__
 from lrqc_bnb.support.errors import InputError, OutputError
 from lrqc_bnb.support.mishaps import LOG
+from lrqc_bnb.support.release import __version__
 from lrqc_bnb.support.text import printable
 
 COMMANDS: tuple[str, ...] = (

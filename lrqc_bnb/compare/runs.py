@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from lrqc_bnb import __version__
 from lrqc_bnb.compare.statistics import gap_integral
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.generator import generate
@@ -19,6 +18,7 @@ from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.memory import shortage_calls
+from lrqc_bnb.support.release import __version__
 from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tree.events import Event
 

@@ -4,7 +4,6 @@ import json
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
-from lrqc_bnb import __version__
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.model import Network
 from lrqc_bnb.recording.trace import Frontier, coordinate_names, output_names
@@ -13,6 +12,7 @@ from lrqc_bnb.settings import Settings
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.support.errors import OutputError
 from lrqc_bnb.support.files import StrPath, output_errors, slow_writer
+from lrqc_bnb.support.release import __version__
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Branch, Node
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrqc_bnb import __version__
 from lrqc_bnb.support.files import StrPath, write_text
+from lrqc_bnb.support.release import __version__
 from lrqc_bnb.support.text import printable
 
 Trace = dict[str, Any]
