@@ -2,37 +2,29 @@
 
 import argparse
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from lrqc_bnb.support.errors import InputError, OutputError
+from lrqc_bnb.cli.console import BAD_INPUT, INTERRUPTED, silence
+from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.mishaps import LOG
 from lrqc_bnb.support.release import __version__
 from lrqc_bnb.support.text import printable
 
-COMMANDS: tuple[str, ...] = (
-    "solve",
-    "scenarios",
-    "verify",
-    "bound",
-    "info",
-    "export",
-    "compare",
-    "generate",
-)
-
-BAD_INPUT = 2
-INTERRUPTED = 130
-# By status. Any other is a success.
-EXIT_CODES = {
-    **dict.fromkeys(("time_limit", "node_limit", "memory_limit", "stalled"), 3),
-    "infeasible": 4,
-    "interrupted": INTERRUPTED,
+_SUMMARIES = {
+    "solve": "find the cheapest operating point and prove a bound on every other",
+    "scenarios": "solve and prove every outage, hour or sample of a study",
+    "verify": "check a certificate with no solver, and print the interval that it proves",
+    "bound": "solve one relaxation and one local problem, and print the gap between them",
+    "info": "show how a case is read: its sizes, load, limits and warnings",
+    "export": "write the problem or a relaxation of it as an .nl or .lp file for other solvers",
+    "compare": "run strategies on cases and seeds, and compare their trees and times",
+    "generate": "write a small random case of a family with several local optima",
 }
+COMMANDS = tuple(_SUMMARIES)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,43 +38,26 @@ class _Warnings(logging.Handler):
             print(f"lrqc-bnb: warning: {printable(record.getMessage())}", file=sys.stderr)
 
 
-def show_text(text: str) -> None:
-    """Print to standard output, which may be a file on a full disk, or know few characters."""
-    encoding = sys.stdout.encoding or "utf-8"
-    try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        _silence()
-        raise OutputError(f"standard output: cannot write: {error.strerror}") from None
-
-
-def _silence() -> None:
-    """Keep the interpreter's last flush of standard output from failing too."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
+    """Every command is listed, but only those in `names` are loaded and get their flags."""
     parser = _Parser(
         prog="lrqc-bnb", description="Prove how good an AC optimal power flow solution is."
     )
     parser.add_argument("--version", action="version", version=f"lrqc-bnb {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in names:
-        module = import_module(f"{__name__}.{name}")
-        command = commands.add_parser(
-            name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    for name, summary in _SUMMARIES.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in names:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
-    # Only the command in hand is loaded: `verify` must run without any solver.
-    names = argv[:1] if argv and argv[0] in COMMANDS else COMMANDS
+    # Only the command in hand is loaded: `verify`, --help and --version must need no solver.
+    names = [word for word in argv if word in COMMANDS][:1]
     LOG.addHandler(warnings := _Warnings())
     try:
         args = build_parser(names).parse_args(argv)
@@ -96,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # the reader left, as `head` does
-        _silence()
+        silence()
         return 141
     finally:
         LOG.removeHandler(warnings)

@@ -2,16 +2,14 @@
 
 import argparse
 
-from lrqc_bnb.cli import EXIT_CODES, show_text
 from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case, note
+from lrqc_bnb.cli.console import EXIT_CODES, show_text
 from lrqc_bnb.cli.options import degrees_or_name
 from lrqc_bnb.relaxations.recipes import RELAXATIONS
 from lrqc_bnb.search.summary import aligned, bound_lines, case_text, time_text
 from lrqc_bnb.study.result import BoundResult
 from lrqc_bnb.study.run import BACKENDS, bound
 from lrqc_bnb.support.files import write_json
-
-SUMMARY = "solve one relaxation and one local problem, and print the gap between them"
 
 _OPTIONS = (
     *("segments", "tangents", "rotation", "narrow", "bus_cuts", "tighten"),

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from lrqc_bnb.cli import INTERRUPTED
 from lrqc_bnb.cli.case import add_reading_options, load_case
+from lrqc_bnb.cli.console import INTERRUPTED
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.compare import SUITES, compare, oracle_choices
 from lrqc_bnb.compare.campaign import cached
@@ -24,8 +24,6 @@ from lrqc_bnb.settings import Settings
 from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import check_distinct, check_writable
 from lrqc_bnb.support.text import printable
-
-SUMMARY = "run strategies on cases and seeds, and compare their trees and times"
 
 CONTRADICTION = 1
 _GENERATE = "FAMILY:BUSES:COUNT[:FIRST]"

@@ -6,8 +6,6 @@ from lrqc_bnb.cli.case import add_case_arguments, load_case
 from lrqc_bnb.modelling.export import FORMULATIONS, export
 from lrqc_bnb.support.files import check_writable
 
-SUMMARY = "write the problem or a relaxation of it as an .nl or .lp file for other solvers"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser)

@@ -5,8 +5,6 @@ import argparse
 from lrqc_bnb.formats.matpower.case_output import source_case, write_case
 from lrqc_bnb.generator import FAMILIES, MAX_BUSES, MIN_BUSES, generate
 
-SUMMARY = "write a small random case of a family with several local optima"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("family", metavar="FAMILY", choices=FAMILIES, help=", ".join(FAMILIES))

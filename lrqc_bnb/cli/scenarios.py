@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from lrqc_bnb.cli import EXIT_CODES, INTERRUPTED, show_text
 from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note, noting_warnings
+from lrqc_bnb.cli.console import EXIT_CODES, INTERRUPTED, show_text
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.security import KEEP_ISLANDS, OUTAGES
 from lrqc_bnb.formats.listing import listed
@@ -21,8 +21,6 @@ from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import check_distinct, check_writable
 from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.support.text import cost_text
-
-SUMMARY = "solve and prove every outage, hour or sample of a study"
 
 _SECONDS_BETWEEN_LINES = 5.0
 _FILES = {

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from functools import partial
 
 from lrqc_bnb import formats
-from lrqc_bnb.cli import EXIT_CODES, show_text
 from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note, noting_warnings
+from lrqc_bnb.cli.console import EXIT_CODES, show_text
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
 from lrqc_bnb.cli.security import add_security_arguments, secure_from
@@ -29,8 +29,6 @@ from lrqc_bnb.support.mishaps import Mishaps
 from lrqc_bnb.support.signals import signals_call
 from lrqc_bnb.tightening.feasible import tighten_feasible
 from lrqc_bnb.tree.events import Event
-
-SUMMARY = "find the cheapest operating point and prove a bound on every other"
 
 # The least time for a tightened case that needs tightening of its own.
 _SECONDS_TO_TIGHTEN = 5.0

@@ -17,8 +17,6 @@ from lrqc_bnb.support.errors import InputError
 from lrqc_bnb.support.files import write_json
 from lrqc_bnb.support.text import printable
 
-SUMMARY = "check a certificate with no solver, and print the interval that it proves"
-
 _REJECTED = 1
 
 
