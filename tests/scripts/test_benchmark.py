@@ -22,7 +22,7 @@ def calls(script, monkeypatch):
         made.append((case, solver.label))
         return [sys.executable, "-c", REPORTER, case]
 
-    monkeypatch.setattr(script("benchmark_runs").Solver, "command", command)
+    monkeypatch.setattr(script("harness.runs").Solver, "command", command)
     return made
 
 
@@ -31,7 +31,7 @@ def saved_runs():
 
 
 def test_runs_resume_unless_they_failed_or_their_options_changed(script, calls, capsys):
-    main, common = script("benchmark").main, ["a", "broken", "--solvers", "scip", "--config"]
+    main, common = script("sets.solves").main, ["a", "broken", "--solvers", "scip", "--config"]
     assert main([*common, "x=--jobs 1"]) == 1
     assert "no such case" in capsys.readouterr().err
     calls.clear()
@@ -47,7 +47,7 @@ def test_runs_resume_unless_they_failed_or_their_options_changed(script, calls, 
 
 
 def test_a_run_that_overstays_is_ended(script, monkeypatch):
-    runs = script("benchmark_runs")
+    runs = script("harness.runs")
     monkeypatch.setattr(runs, "_GRACE_SECONDS", 0)
     sleeper = [sys.executable, "-c", "import time; time.sleep(600)"]
     monkeypatch.setattr(runs.Solver, "command", lambda *_: sleeper)
@@ -55,7 +55,7 @@ def test_a_run_that_overstays_is_ended(script, monkeypatch):
 
 
 def test_means_ratios_and_doubts(script):
-    report, run = script("benchmark_report"), script("benchmark_runs").Run
+    report, run = script("harness.comparison"), script("harness.runs").Run
     runs = [
         run("a|b", "peer", 63, "", 9, "optimal", 10, 10, 0, seconds=15, start_accepted=False),
         run("c", "peer", 63, "", 9, "time_limit", 12, 11.9, 0.008, seconds=64),
@@ -75,7 +75,7 @@ def test_means_ratios_and_doubts(script):
 
 
 def test_pglib_selection(script):
-    pglib_cases = script("benchmark").pglib_cases
+    pglib_cases = script("sets.solves").pglib_cases
     assert [len(pglib_cases(0, 57)), len(pglib_cases(58, 300))] == [24, 30]
 
 
@@ -92,7 +92,7 @@ def test_pglib_selection(script):
 )
 def test_bad_input_gets_one_line(script, calls, capsys, arguments, cause):
     Path("notes.txt").write_text("keep me\n")
-    assert script("benchmark").main(arguments) == 2
+    assert script("sets.solves").main(arguments) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line and not calls and Path("notes.txt").read_text() == "keep me\n"
 
@@ -100,7 +100,7 @@ def test_bad_input_gets_one_line(script, calls, capsys, arguments, cause):
 @pytest.mark.parametrize(("peer", "package"), [("scip", "pyscipopt"), ("gurobi", "gurobipy")])
 def test_a_peer_accepts_the_start_and_proves_the_published_cost(script, peer, package):
     pytest.importorskip(package)
-    runs = script("benchmark_runs")
+    runs = script("harness.runs")
     run = runs.measure("pglib_opf_case3_lmbd", runs.Solver(peer, ()), 60)
     assert run.closed and run.start_accepted
     assert [run.lower_bound, run.upper_bound] == pytest.approx([5812.6, 5812.6], rel=1.2e-4)

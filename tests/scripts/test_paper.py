@@ -8,7 +8,7 @@ from lrqc_bnb.formats.catalogue import locate
 
 def test_the_tables_hold_the_published_soc_gap_and_resume(script, capsys, monkeypatch):
     shutil.copy(locate("pglib_opf_case3_lmbd"), "three.m")
-    tables = script("paper_tables")
+    tables = script("sets.paper")
     assert tables.main(["."]) == 0
     text = capsys.readouterr().out
     assert text.count("## Table") == 5 and "| three | 1.316 |" in text
@@ -27,5 +27,5 @@ def test_the_tables_hold_the_published_soc_gap_and_resume(script, capsys, monkey
     ],
 )
 def test_envelopes_are_drawn_or_refused(script, arguments, code):
-    assert script("draw_envelopes").main(["out.svg", *arguments]) == code
+    assert script("plots.envelopes").main(["out.svg", *arguments]) == code
     assert Path("out.svg").exists() == (code == 0)

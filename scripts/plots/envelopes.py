@@ -1,7 +1,7 @@
 """Draw LRQC's envelopes for an interval of angles, or for a branch of a case.
 
-    python scripts/draw_envelopes.py envelopes.png --interval -60 60 --delta -5 --rotation 0
-    python scripts/draw_envelopes.py envelopes.png --case pglib_opf_case3_lmbd --branch 2
+    python scripts/figures.py envelopes envelopes.png --interval -60 60 --delta -5 --rotation 0
+    python scripts/figures.py envelopes envelopes.png --case pglib_opf_case3_lmbd --branch 2
 
 The panels show the polygon round the arc beside the rectangles of QC and RQC, and the tangent
 envelopes of the rotated cosine and sine. Angles are in degrees.

@@ -1,6 +1,6 @@
 """Solve pandapower's own cases, and hold each result against its runopp and runpp.
 
-    python scripts/pandapower_cases.py [case9 case14 ...]
+    python scripts/benchmark.py pandapower [case9 case14 ...]
 
 Prints a Markdown table. "Excess" is the most by which runpp, at the solution's set points, passes
 a voltage limit in p.u., a loading limit as a share of it, or a limit of a unit in p.u.

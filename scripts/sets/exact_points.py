@@ -1,7 +1,7 @@
 """Prove an exact point beside a local optimum of each case, with no search, and print a table.
 
-    python scripts/exact_points.py pglib_opf_case118_ieee CASES/WB5.m
-    python scripts/exact_points.py --table BEST.csv
+    python scripts/benchmark.py exact-points pglib_opf_case118_ieee CASES/WB5.m
+    python scripts/benchmark.py exact-points --table BEST.csv
 
 A table has the columns `case` and `best_cost`. The excess is that of the proven upper bound over
 the best cost, or else over the local solve's. Times are of one core, in CPU seconds.

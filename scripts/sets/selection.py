@@ -32,7 +32,7 @@ FRESH = [
 ]
 CONVEX = [(f, 5, seed) for f in ("long_ties", "light_load", "ring") for seed in range(200, 204)]
 _STARTS = 10
-_TUTORIAL = Path(__file__).parents[1] / "docs/tutorials/learnt-selector.md"
+_TUTORIAL = Path(__file__).parents[2] / "docs/tutorials/learnt-selector.md"
 
 Cases = dict[Network, float]  # with their optima
 

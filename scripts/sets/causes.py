@@ -1,6 +1,6 @@
 """Make PGLib cases infeasible by one limit each, and judge the causes that `solve` names.
 
-    python scripts/causes.py [--count 20] [--seed 0] [CASE ...]
+    python scripts/benchmark.py causes [--count 20] [--seed 0] [CASE ...]
 
 Each limit is drawn at random and moved until the solver proves infeasibility. The cause is then
 applied, and the eased case must get an operating point from a solve that starts afresh.

@@ -1,6 +1,6 @@
 """Seeded everyday studies of up to 300 buses, and the share that one core answers in time.
 
-python scripts/everyday.py --count 1000 --jobs 2
+python scripts/benchmark.py everyday --count 1000 --jobs 2
 """
 
 import argparse

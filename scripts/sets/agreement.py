@@ -1,6 +1,6 @@
 """Hold the factored form against the cliques, and both against feasible costs, on random networks.
 
-    python scripts/agreement.py --networks 500
+    python scripts/benchmark.py agreement --networks 500
 
 Each network has generators, loads and a bus that injects nothing. It needs the checkout's tests/
 and the dev extra. The exit code is 1 if a bound is above a feasible cost.
@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.primal.polishing import polish
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[2]))
 networks, multistart, both_forms = (
     import_module(f"tests.{name}") for name in ("networks", "multistart", "bounding.both_forms")
 )

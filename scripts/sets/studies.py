@@ -1,6 +1,6 @@
 """Time whole studies: outage lists, load samples, a day's load, and secure dispatches.
 
-    python scripts/studies.py [PART ...] [--jobs 2] [--share 1] [--against CHECKOUT]
+    python scripts/benchmark.py studies [PART ...] [--jobs 2] [--share 1] [--against CHECKOUT]
 
 It needs the `dev` extra. Commands are timed from outside, with their start-up. The samples run on
 one core, and some of them again in a plain loop over `solve`, of this checkout or of another.
@@ -171,7 +171,7 @@ def main(argv: list[str] | None = None) -> None:
         "--share", type=float, default=1.0, help="of the samples, hours and separate solves"
     )
     parser.add_argument(
-        "--against", type=Path, default=Path(__file__).parents[1], help="the checkout for the loop"
+        "--against", type=Path, default=Path(__file__).parents[2], help="the checkout for the loop"
     )
     args = parser.parse_args(argv)
     if not set(args.parts) <= set(PARTS) or not 0 < args.share <= 1:

@@ -1,6 +1,6 @@
 """Solve cases with a certificate, verify each, and print a Markdown table of what it cost.
 
-    python scripts/certify.py pglib_opf_case118_ieee CASES/WB5.m
+    python scripts/benchmark.py certify pglib_opf_case118_ieee CASES/WB5.m
 
 Runs use one job. Overhead is the time spent writing, over the rest of the solve.
 The exit code is 1 if a certificate fails, or disagrees with its solve on whether the gap is closed.
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from stopwatch import Stopwatch
+from harness.stopwatch import Stopwatch
 from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.certificate.verifier import verify

@@ -1,6 +1,6 @@
 """Regenerate Tables I to V of the LRQC paper from a folder of cases, as Markdown.
 
-    python scripts/paper_tables.py CASES --tables 1 2 --runs paper.json
+    python scripts/benchmark.py paper CASES --tables 1 2 --runs paper.json
 
 The paper's data is PGLib-OPF v19.05. Each run is kept in the --runs file, so the same command
 resumes. Gaps are in percent; a * marks a valid bound from a solve that fell short of its optimum.
@@ -13,8 +13,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from benchmark_report import natural_order, table
-from benchmark_runs import case_label
+from harness.comparison import natural_order, table
+from harness.runs import case_label
 
 from lrqc_bnb import InputError, Network, bound, read_case
 from lrqc_bnb.support.files import check_writable, write_json

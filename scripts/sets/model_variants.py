@@ -1,6 +1,6 @@
 """Solve and verify PGLib cases with other costs, limits and scales.
 
-python scripts/model_variants.py [--cases 5_pjm,14_ieee] [--variants concave,tiny]
+python scripts/benchmark.py model-variants [--cases 5_pjm,14_ieee] [--variants concave,tiny]
 """
 
 import argparse

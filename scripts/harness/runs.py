@@ -38,7 +38,7 @@ class Solver:
 
     def command(self, case: str) -> list[str]:
         if self.label in PEERS:
-            program = [str(Path(__file__).with_name("peers.py")), self.label]
+            program = ["-P", str(Path(__file__).with_name("peers.py")), self.label]
         else:
             program = ["-m", "lrqc_bnb", "solve"]
         return [sys.executable, *program, case, *self.options]

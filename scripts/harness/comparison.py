@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from benchmark_runs import Run
-
+from harness.runs import Run
 from lrqc_bnb.compare.statistics import performance_ratios, shifted_geometric_mean
 from lrqc_bnb.support.files import atomic_writer
 from lrqc_bnb.support.text import printable

@@ -1,0 +1,1 @@
+"""The pictures of figures.py. Each module has `add_arguments(parser)` and `run(args)`."""
