@@ -1,7 +1,18 @@
-"""Run the module of plots/ that the first argument names."""
+"""Draw the pictures of the manual. `NAME --help` tells more."""
 
-import runpy
 import sys
+from collections.abc import Sequence
+
+from harness.commands import Command, dispatch
+
+FIGURES = {
+    "envelopes": Command("plots.envelopes", "LRQC's envelopes, beside those of QC and RQC"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return dispatch("figures.py", __doc__, FIGURES, argv)
+
 
 if __name__ == "__main__":
-    runpy.run_module(f"plots.{sys.argv.pop(1).replace('-', '_')}", run_name="__main__")
+    sys.exit(main())

@@ -1,10 +1,11 @@
 """Benchmark runs as Markdown tables and as a performance profile."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from harness.cases import natural_order
+from harness.markdown import escaped, table
 from harness.runs import Run
 from lrqc_bnb.compare.statistics import performance_ratios, shifted_geometric_mean
 from lrqc_bnb.support.files import atomic_writer
@@ -31,13 +32,8 @@ def shifted_mean(runs: Iterable[Run]) -> float:
     return shifted_geometric_mean((run.capped_seconds for run in runs), SHIFT_SECONDS)
 
 
-def natural_order(name: str) -> list[str | int]:
-    """A key that puts case5 before case14."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
-
-
 def markdown(results: Results, time_limit: float) -> str:
-    first = _escaped(next(iter(results)))
+    first = escaped(next(iter(results)))
     parts = [
         f"Limit {time_limit:g} s. Mean is the geometric mean of seconds, shifted by "
         f"{SHIFT_SECONDS:g} s, with an open case counted at the limit. Ratio is a solver's mean "
@@ -46,18 +42,10 @@ def markdown(results: Results, time_limit: float) -> str:
         "A cell gives the seconds to close the case, or else the gap left. Cost is the lowest "
         f"found; nodes and memory are those of {first}.",
         _by_case(results),
+        *_certificates(results),
         *_doubts(results),
     ]
     return "\n\n".join(parts) + "\n"
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"([\\`*|<>\[\]&]|(?<!\w)_)", r"\\\1", printable(text))
-
-
-def table(head: list[str], rows: list[list[str]]) -> str:
-    rule = ["---", *["---:"] * (len(head) - 1)]
-    return "\n".join(f"| {' | '.join(map(_escaped, row))} |" for row in [head, rule, *rows])
 
 
 def _cases(results: Results) -> list[str]:
@@ -108,14 +96,28 @@ def _by_case(results: Results) -> str:
     return table(["Case", "Cost", *results, "Nodes", "MB"], rows)
 
 
+def _certificates(results: Results) -> Iterable[str]:
+    rows = [
+        [case, solver, f"{run.certificate_mb:.2f}", f"{run.verify_seconds:.2f}"]
+        for solver, runs in results.items()
+        for case in _cases(results)
+        if (run := runs.get(case)) is not None and run.verified and run.certificate_mb is not None
+    ]
+    if rows:
+        yield "The time to verify a certificate includes starting Python and reading the case."
+        yield table(["Case", "Solver", "Certificate, MB", "Verify, s"], rows)
+
+
 def _doubts(results: Results) -> Iterable[str]:
     """Whatever makes a comparison unsound or unfair."""
     for solver, runs in results.items():
         for case, run in runs.items():
-            cost, place = _best_cost(results, case), _escaped(f"{solver} on {case}")
+            cost, place = _best_cost(results, case), escaped(f"{solver} on {case}")
             bound = math.inf if run.status == "infeasible" else run.lower_bound
             if _exceeds(bound, cost):
                 yield f"Conflict: the bound of {place} is above a cost that was found."
+            if run.fault is not None:
+                yield f"Fault of {place}: {escaped(run.fault)}"
             if run.start_accepted is False:
                 yield f"The start was not accepted by {place}."
 

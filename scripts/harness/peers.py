@@ -15,7 +15,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.label import LPFileLabeler
 from pyomo.repn import generate_standard_repn
 
-from lrqc_bnb import read_case, to_pyomo
+from lrqc_bnb import to_pyomo
+from lrqc_bnb.cli.case import add_case_arguments, load_case
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.modelling.ac import set_point
 from lrqc_bnb.modelling.export import write_model
@@ -131,13 +132,13 @@ PEERS = {"scip": run_scip, "gurobi": run_gurobi}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=PEERS)
-    parser.add_argument("case")
+    add_case_arguments(parser)
     parser.add_argument("--time-limit", type=float, required=True)
     parser.add_argument("--jobs", type=int, default=1, help="Gurobi's threads; SCIP has one")
     parser.add_argument("--json", required=True)
     args = parser.parse_args()
 
-    network = read_case(args.case)
+    network = load_case(args)
     model, start = to_pyomo(network, "rectangular"), {}
     if point := local_optimum(network):
         set_point(model, network, point)

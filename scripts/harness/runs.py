@@ -1,28 +1,23 @@
 """One measured run of a solver in a process of its own, and the file that keeps the runs."""
 
 import json
-import os
-import subprocess
+import shutil
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import psutil
-
+from harness.cases import PEERS, Case
+from harness.process import Ending, Supervisor
+from lrqc_bnb.cli.console import EXIT_CODES
 from lrqc_bnb.support.errors import InputError
-from lrqc_bnb.support.files import write_text
+from lrqc_bnb.support.files import output_errors, write_text
 
 FORMAT_VERSION = 1
-OURS = "lrqc-bnb"
-PEERS = ("scip", "gurobi")
 
 _GRACE_SECONDS = 120  # beyond the time limit, for reading the case and finding a peer's start
-_SAMPLE_SECONDS = 0.25
-_RUSAGE_BYTES = 1 if sys.platform == "darwin" else 1024
+_VERIFY_FACTOR = 3  # a verifier that takes this many times as long as the solve may is hung
 
 
 @dataclass(frozen=True)
@@ -32,21 +27,20 @@ class Solver:
     label: str
     options: tuple[str, ...]
 
-    @property
-    def flags(self) -> str:
-        return " ".join(self.options)
+    def flags(self, case: Case) -> str:
+        return " ".join((*case.reading, *self.options))
 
-    def command(self, case: str) -> list[str]:
+    def command(self, case: Case) -> list[str]:
         if self.label in PEERS:
             program = ["-P", str(Path(__file__).with_name("peers.py")), self.label]
         else:
             program = ["-m", "lrqc_bnb", "solve"]
-        return [sys.executable, *program, case, *self.options]
+        return [sys.executable, *program, case.source, *case.reading, *self.options]
 
 
 @dataclass(frozen=True)
 class Run:
-    """What was run and measured, then (with defaults) what the solver reported."""
+    """What was run and measured, then (with defaults) what the solver and the verifier said."""
 
     case: str
     solver: str
@@ -62,9 +56,12 @@ class Run:
     phase_seconds: dict[str, float] | None = None
     start_accepted: bool | None = None
     version: str | None = None
+    proven_lower_bound: float | None = None
     proven_upper_bound: float | None = None
     verified: bool | None = None  # whether the certificate holds, and proves any gap that closed
     verify_seconds: float | None = None  # with starting Python and reading the case
+    certificate_mb: float | None = None
+    fault: str | None = None  # a crash, an overrun, or a certificate that falls short
 
     @property
     def closed(self) -> bool:
@@ -78,70 +75,68 @@ class Run:
         return self.time_limit
 
 
-def case_label(case: str) -> str:
-    return Path(case).stem.removeprefix("pglib_opf_")
-
-
-def measure(case: str, solver: Solver, time_limit: float, verify: bool = False) -> Run:
-    """Run a solver. If it leaves no result, show its last words and return an "error" run."""
+def measure(
+    case: Case,
+    solver: Solver,
+    time_limit: float,
+    verify: bool = False,
+    supervisor: Supervisor | None = None,
+    keep: Path | None = None,
+) -> Run:
+    """Run a solver, and then the verifier. The files of a run with a fault go to `keep`."""
+    supervisor, verify = supervisor or Supervisor(), verify and solver.label not in PEERS
     with tempfile.TemporaryDirectory() as folder:
-        result, log = Path(folder, "result.json"), Path(folder, "log")
-        command = [*solver.command(case), "--time-limit", str(time_limit), "--json", str(result)]
-        proof = Path(folder, "proof")
-        if verify and solver.label not in PEERS:
-            command += ["--certificate", str(proof)]
-        peak = _supervise(command, log, time_limit + _GRACE_SECONDS)
-        reported = json.loads(result.read_text()) if result.exists() else {}
-        if not reported:
-            print(*log.read_text(errors="replace").splitlines()[-3:], sep="\n", file=sys.stderr)
-        elif proof.exists():
-            reported |= _verified(case, proof, reported)
+        result, log, proof = (Path(folder, name) for name in ("result.json", "solve.log", "proof"))
+        command = [*solver.command(case), *(["--certificate", str(proof)] if verify else [])]
+        command += ["--time-limit", str(time_limit), "--json", str(result)]
+        ending = supervisor.run(command, log, time_limit + _GRACE_SECONDS)
+        if ending.code not in (0, *EXIT_CODES.values()) or not result.exists():
+            said: dict[str, Any] = {"fault": _mishap("the solver", ending, log)}
+        else:
+            said = json.loads(result.read_text())
+            if verify:
+                said |= _verified(case, proof, said, supervisor, time_limit)
+        if keep is not None and said.get("fault"):
+            with output_errors(keep):
+                shutil.copytree(folder, keep / case.label, dirs_exist_ok=True)
     values = {
-        f.name: reported[f.name]
-        for f in fields(Run)
-        if f.name in reported and f.default is not MISSING
+        f.name: said[f.name] for f in fields(Run) if f.name in said and f.default is not MISSING
     }
-    run = Run(case_label(case), solver.label, time_limit, solver.flags, round(peak / 2**20))
+    run = Run(case.label, solver.label, time_limit, solver.flags(case), round(ending.peak / 2**20))
     return replace(run, **values)
 
 
-def _verified(case: str, proof: Path, reported: dict[str, Any]) -> dict[str, Any]:
-    command = [sys.executable, "-m", "lrqc_bnb", "verify", case, str(proof)]
-    if reported["status"] == "optimal":
-        command += ["--gap", str(reported["settings"]["gap"])]
-    began = time.perf_counter()
-    holds = subprocess.run(command, capture_output=True).returncode == 0
-    return {"verified": holds, "verify_seconds": time.perf_counter() - began}
+def _verified(
+    case: Case, proof: Path, result: dict[str, Any], supervisor: Supervisor, time_limit: float
+) -> dict[str, Any]:
+    """The fields of a Run that the verifier decides."""
+    path, log = proof.with_name("verdict.json"), proof.with_name("verify.log")
+    command = [sys.executable, "-m", "lrqc_bnb", "verify", case.source, str(proof), *case.reading]
+    command += ["--json", str(path)]
+    if result["status"] == "optimal":
+        command += ["--gap", str(result["settings"]["gap"])]
+    ending = supervisor.run(command, log, _VERIFY_FACTOR * time_limit + _GRACE_SECONDS)
+    verdict, fault = json.loads(path.read_text()) if path.exists() else {}, None
+    if not verdict:
+        fault = _mishap("the verifier", ending, log)
+    elif not verdict["holds"]:
+        fault, verdict = f"the certificate is rejected at {verdict['failure']}", {}
+    elif ending.code != 0:
+        fault = f"the solver says optimal, but the proven gap is {verdict['proven_gap']}"
+    return {
+        "proven_lower_bound": verdict.get("lower_bound"),
+        "proven_upper_bound": verdict.get("proven_upper_bound"),
+        "verified": fault is None,
+        "verify_seconds": ending.seconds,
+        "certificate_mb": proof.stat().st_size / 2**20 if proof.exists() else None,
+        "fault": fault,
+    }
 
 
-def _supervise(command: list[str], log: Path, patience: float) -> int:
-    """Run to the end or for `patience` seconds; return the largest process's peak in bytes."""
-    deadline, peak = time.monotonic() + patience, 0
-    with log.open("wb") as output:
-        child = psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
-    try:
-        while time.monotonic() < deadline:
-            ended, _, usage = os.wait4(child.pid, os.WNOHANG)
-            if ended:
-                return max(peak, usage.ru_maxrss * _RUSAGE_BYTES)
-            # The kernel's own peak leaves out workers that the solver never waits for.
-            for process in _family(child):
-                with suppress(psutil.Error):
-                    peak = max(peak, process.memory_info().rss)
-            time.sleep(_SAMPLE_SECONDS)
-        return peak
-    finally:
-        for process in _family(child):
-            with suppress(psutil.Error):
-                process.kill()
-        child.wait()
-
-
-def _family(child: psutil.Popen) -> list[psutil.Process]:
-    try:
-        return [child, *child.children(recursive=True)]
-    except psutil.Error:
-        return []
+def _mishap(who: str, ending: Ending, log: Path) -> str:
+    what = "overran, and was ended" if ending.code is None else f"crashed with code {ending.code}"
+    last_words = " / ".join(log.read_text(errors="replace").splitlines()[-3:])
+    return f"{who} {what} after {ending.seconds:.0f} s: {last_words or 'it said nothing'}"
 
 
 class RunFile:
@@ -161,12 +156,12 @@ class RunFile:
                 cause = f"not a benchmark run of format version {FORMAT_VERSION}"
                 raise InputError(f"{path}, line {number}: {cause}") from None
 
-    def has(self, case: str, solver: Solver, time_limit: float) -> bool:
+    def has(self, case: Case, solver: Solver, time_limit: float) -> bool:
         """Whether the run is done, with these very options."""
-        run = self.runs.get((case_label(case), solver.label, time_limit))
+        run = self.runs.get((case.label, solver.label, time_limit))
         if run is None or run.status in ("error", "interrupted"):
             return False
-        return run.options == solver.flags
+        return run.options == solver.flags(case)
 
     def add(self, run: Run) -> None:
         self._keep(run)

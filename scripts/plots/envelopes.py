@@ -8,7 +8,6 @@ envelopes of the rotated cosine and sine. Angles are in degrees.
 """
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,6 @@ from lrqc_bnb.envelopes.tangents import QUARTERS, contact_range, upper_lines
 from lrqc_bnb.envelopes.volume import ROTATIONS, rotated_volumes
 from lrqc_bnb.relaxations.rotation import admittance_angles
 from lrqc_bnb.support.files import atomic_writer
-from lrqc_bnb.support.text import printable
 
 
 def draw_arc(axes: Any, lo: float, hi: float, shift: float, segments: Sequence[int]) -> None:
@@ -71,7 +69,7 @@ def chosen_interval(args: argparse.Namespace) -> tuple[float, float, float]:
     raise InputError(f"{args.case}: no branch in service has row {args.branch}")
 
 
-def draw(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     lo, hi, delta = chosen_interval(args)
     if min(args.tangents, *args.segments) < 1:
         raise InputError("segments and tangents must be at least 1")
@@ -91,10 +89,7 @@ def draw(args: argparse.Namespace) -> None:
         figure.savefig(stream, format=kind, dpi=90)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("output", type=Path, metavar="FILE")
     add("--interval", nargs=2, type=float, default=[-60, 60], metavar=("LO", "HI"))
@@ -104,13 +99,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--rotation", type=float, metavar="PSI", help="(default: that of the least volume)")
     add("--segments", type=int, nargs="+", default=[5], metavar="N", help="(default: 5)")
     add("--tangents", type=int, default=5, metavar="N", help="(default: 5)")
-    try:
-        draw(parser.parse_args(argv))
-    except InputError as error:
-        print(f"draw_envelopes: error: {printable(str(error))}", file=sys.stderr)
-        return 2
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -24,10 +24,13 @@ networks, multistart, both_forms = (
 AGREEMENT = 1e-5
 
 
-def main(argv: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--networks", type=int, default=500, metavar="N")
-    count, differences, wrong = parser.parse_args(argv).networks, [], 0
+
+
+@threadpool_limits.wrap(1)
+def run(args: argparse.Namespace) -> int:
+    count, differences, wrong = args.networks, [], 0
     for seed in range(count):
         network, point = networks.network_with_idle_bus(seed)
         found = (polish(network, each) for each in multistart.local_optima(network, 2))
@@ -45,8 +48,3 @@ def main(argv: list[str] | None = None) -> int:
     print(f"Both forms finish on {len(differences)}, and differ by at most", end=" ")
     print(f"{np.max(differences, initial=0):.2g} of the cost.")
     return int(wrong > 0)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(main())

@@ -70,12 +70,13 @@ def judge(network: Network, kind: str, rng: np.random.Generator) -> tuple[int, b
     return None
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cases", nargs="*", default=[f"pglib_opf_case{name}" for name in CASES])
     parser.add_argument("--count", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
+
+
+def run(args: argparse.Namespace) -> int:
     warnings.simplefilter("ignore")
     rng, networks = np.random.default_rng(args.seed), [read_case(case) for case in args.cases]
     draws = (judge(networks[rng.integers(len(networks))], k, rng) for k in KINDS * 10 * args.count)
@@ -86,7 +87,3 @@ def main() -> int:
         f"{lengths.max()} items, {(lengths == 1).sum()} have one, and {named.sum()} name the limit."
     )
     return 0 if good.all() else 1
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

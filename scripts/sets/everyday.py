@@ -157,22 +157,19 @@ def _answer(seed: int, seconds: float) -> tuple[str, str, float]:
     return kind, result.status, spent
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--jobs", type=int, default=1, help="studies side by side, on a core each")
-    options = parser.parse_args()
-    seeds = range(options.first, options.first + options.count)
-    rows = Parallel(options.jobs)(delayed(_answer)(seed, options.time_limit) for seed in seeds)
+
+
+def run(args: argparse.Namespace) -> None:
+    seeds = range(args.first, args.first + args.count)
+    rows = Parallel(args.jobs)(delayed(_answer)(seed, args.time_limit) for seed in seeds)
     for kind in (each.__name__ for each in STUDIES):
         own = [row for row in rows if row[0] == kind]
         counts, median = Counter(row[1] for row in own), np.median([row[2] for row in own])
         print(f"{kind:18} median {median:5.2f} s  {dict(counts)}")
     answered = sum(status in ("optimal", "infeasible") for _, status, _ in rows)
     print(f"{answered} of {len(rows)} closed or proved infeasible")
-
-
-if __name__ == "__main__":
-    main()

@@ -64,11 +64,12 @@ def bytes_a_node(network: Network, **relaxation: Any) -> float:
     return held / _TIMED_NODES
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", nargs="?", default="pglib_opf_case14_ieee")
     parser.add_argument("--open", type=int, default=100_000, help="how many nodes are open")
-    args = parser.parse_args()
+
+
+def run(args: argparse.Namespace) -> None:
     network = read_case(args.case)
     random.seed(0)
     with patch("lrqc_bnb.search.dispatch.climb", _no_work):
@@ -76,7 +77,3 @@ def main() -> None:
             print(f"{name}: {milliseconds:.3f} ms a node")
         for relaxation in ({"relaxation": "soc", "psd": False}, {"segments": 50}):
             print(f"{relaxation}: {bytes_a_node(network, **relaxation):.0f} bytes an open node")
-
-
-if __name__ == "__main__":
-    main()

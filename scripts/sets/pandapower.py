@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+from harness.markdown import row, table
 
-from lrqc_bnb import Settings, read_case, solve
+from lrqc_bnb import InputError, Settings, read_case, solve
 
 CASES = ("case9", "case14", "case24_ieee_rts", "case30", "case39", "case118")
+COLUMNS = ("Case", "Status", "Cost", "runopp", "Relative difference", "Excess", "CPU seconds")
 
 
 def runopp_cost(source: Any) -> float:
@@ -35,12 +37,12 @@ def runopp_cost(source: Any) -> float:
 
 def power_flow(source: Any, solution: dict[str, Any]) -> Any:
     net = copy.deepcopy(source)
-    vm = {row["id"]: row["vm"] for row in solution["bus"]}
-    for row in solution["gen"]:
-        table, sign = net[row["element"]], -1 if row["element"] in ("load", "storage") else 1
-        values = {"vm_pu": vm[row["bus"]], "p_mw": sign * row["pg"], "q_mvar": sign * row["qg"]}
-        for column in table.columns.intersection(list(values)):
-            table.loc[row["index"], column] = values[column]
+    vm = {item["id"]: item["vm"] for item in solution["bus"]}
+    for item in solution["gen"]:
+        frame, sign = net[item["element"]], -1 if item["element"] in ("load", "storage") else 1
+        values = {"vm_pu": vm[item["bus"]], "p_mw": sign * item["pg"], "q_mvar": sign * item["qg"]}
+        for column in frame.columns.intersection(list(values)):
+            frame.loc[item["index"], column] = values[column]
     pp.runpp(net, numba=False, calculate_voltage_angles=True)
     return net
 
@@ -49,41 +51,35 @@ def excess(net: Any) -> float:
     ranges = [("bus", "vm_pu", 1.0)]
     ranges += [(t, c, net.sn_mva) for t in ("ext_grid", "gen") for c in ("p_mw", "q_mvar")]
     passed = [
-        sign * (net[f"res_{table}"][column] - net[table][f"{side}_{column}"]) / unit
-        for table, column, unit in ranges
+        sign * (net[f"res_{kind}"][column] - net[kind][f"{side}_{column}"]) / unit
+        for kind, column, unit in ranges
         for side, sign in (("min", -1), ("max", 1))
     ]
     passed += [
-        net[f"res_{table}"].loading_percent / net[table].max_loading_percent - 1
-        for table in ("line", "trafo")
-        if "max_loading_percent" in net[table]
+        net[f"res_{kind}"].loading_percent / net[kind].max_loading_percent - 1
+        for kind in ("line", "trafo")
+        if "max_loading_percent" in net[kind]
     ]
     return float(np.nanmax(np.concatenate([[0], *passed])))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cases", nargs="*", default=CASES)
     parser.add_argument("--time-limit", type=float, default=120)
-    args = parser.parse_args()
+
+
+def run(args: argparse.Namespace) -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    print("| Case | Status | Cost | runopp | Relative difference | Excess | CPU seconds |")
-    print("|---|---|---:|---:|---:|---:|---:|")
+    if unknown := [name for name in args.cases if not hasattr(pandapower.networks, name)]:
+        raise InputError(f"pandapower.networks has no {unknown[0]}")
+    print(table(COLUMNS))
     for name in args.cases:
         net, begun = getattr(pandapower.networks, name)(), time.process_time()
         result = solve(read_case(net), Settings(jobs=1, time_limit=args.time_limit))
         seconds, theirs, cost = time.process_time() - begun, runopp_cost(net), result.upper_bound
-        if cost is None:
-            print(f"| {name} | {result.status} | | {theirs:.4f} | | | {seconds:.1f} |")
-            continue
-        passed = excess(power_flow(net, result.as_dict()["solution"]))
-        print(
-            f"| {name} | {result.status} | {cost:.4f} | {theirs:.4f} | {cost / theirs - 1:.0e} "
-            f"| {passed:.0e} | {seconds:.1f} |",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()
+        cells = ["", f"{theirs:.4f}", "", ""]
+        if cost is not None:
+            passed = excess(power_flow(net, result.as_dict()["solution"]))
+            cells = [f"{cost:.4f}", f"{theirs:.4f}", f"{cost / theirs - 1:.0e}", f"{passed:.0e}"]
+        print(row([name, result.status, *cells, f"{seconds:.1f}"]), flush=True)

@@ -8,17 +8,15 @@ resumes. Gaps are in percent; a * marks a valid bound from a solve that fell sho
 
 import argparse
 import json
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from harness.comparison import natural_order, table
-from harness.runs import case_label
+from harness.cases import Case, natural_order
+from harness.markdown import table
 
 from lrqc_bnb import InputError, Network, bound, read_case
 from lrqc_bnb.support.files import check_writable, write_json
-from lrqc_bnb.support.text import printable
 
 FORMAT_VERSION = 1
 _PLAIN = {"narrow": False}
@@ -80,7 +78,7 @@ def tables(args: argparse.Namespace) -> Iterator[str]:
     paths = sorted(args.folder.glob("*.m"), key=lambda path: natural_order(path.stem))
     if not paths:
         raise InputError(f"{args.folder}: no .m files")
-    runs, networks = Runs(args.runs), {case_label(str(path)): read_case(path) for path in paths}
+    runs, networks = Runs(args.runs), {Case(str(path)).label: read_case(path) for path in paths}
     for title, measure, columns in (TABLES[number] for number in args.tables):
         rows = []
         for label, network in networks.items():
@@ -92,25 +90,14 @@ def tables(args: argparse.Namespace) -> Iterator[str]:
         yield f"## {title}\n\n{table(['Case', *columns], rows)}\n"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="CASES")
     add("--tables", type=int, nargs="+", choices=list(TABLES), default=list(TABLES))
     add("--all-up-to", type=int, default=300, metavar="N", help="buses; above, only SOC and LRQC")
     add("--runs", type=Path, default="paper.json", metavar="FILE", help="(%(default)s)")
-    try:
-        for text in tables(parser.parse_args(argv)):
-            print(text, flush=True)
-    except InputError as error:
-        print(f"paper_tables: error: {printable(str(error))}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-    return 0
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def run(args: argparse.Namespace) -> None:
+    for text in tables(args):
+        print(text, flush=True)

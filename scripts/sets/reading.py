@@ -4,7 +4,6 @@ The exit code is 1 if a file was refused for its syntax rather than for its mode
 """
 
 import argparse
-import sys
 import time
 from collections import Counter
 from importlib.resources import files
@@ -13,7 +12,7 @@ from pathlib import Path
 from lrqc_bnb.formats.catalogue import pglib_cases
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import load
-from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.errors import CaseError, InputError
 
 
 def installed_cases() -> list[Path]:
@@ -34,13 +33,14 @@ def outcome(path: Path) -> tuple[str, str]:
     return "read", f"{len(network.buses)} buses"
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
-    folders = parser.parse_args().folders
-    paths = [path for folder in folders for path in sorted(folder.rglob("*.m"))]
-    if folders and not paths:
-        parser.error("these folders hold no .m file")
+
+
+def run(args: argparse.Namespace) -> int:
+    paths = [path for folder in args.folders for path in sorted(folder.rglob("*.m"))]
+    if args.folders and not paths:
+        raise InputError("these folders hold no .m file")
     counts: Counter[str] = Counter()
     for path in paths or installed_cases():
         began = time.process_time()
@@ -50,7 +50,3 @@ def main() -> int:
         print(f"{path.stem:<40} {seconds:6.2f} s  {verdict}: {detail}", flush=True)
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
     return int(counts["unreadable"] > 0)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -28,13 +28,14 @@ def seconds_to_draw(page: Path, screenshot: Path, height: int) -> float:
     return float(re.findall(r"drawn in ([\d.]+) ms", log)[0]) / 1000
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case")
     parser.add_argument("--time-limit", type=float, default=120, metavar="S", help="of the solve")
     parser.add_argument("--screenshot", type=Path, metavar="PNG")
     parser.add_argument("--height", type=int, default=1000, help="of the window, in pixels")
-    args = parser.parse_args()
+
+
+def run(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         report = SolveReport(page := Path(folder, "report.html"))
         result = solve(args.case, Settings(time_limit=args.time_limit), callback=report.record)
@@ -45,7 +46,3 @@ def main() -> None:
         shot = (args.screenshot or Path(folder, "page.png")).absolute()
         times = (f"{seconds_to_draw(page, shot, args.height):.1f}" for _ in range(3))
         print(f"drawn in {', '.join(times)} s")
-
-
-if __name__ == "__main__":
-    main()

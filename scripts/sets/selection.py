@@ -15,6 +15,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from harness.markdown import table
 
 from lrqc_bnb import Network, Search, Settings
 from lrqc_bnb.compare import SUITES, compare, oracle_choices
@@ -38,12 +39,10 @@ Cases = dict[Network, float]  # with their optima
 
 
 def show(rows: Sequence[Sequence[Any]]) -> None:
-    head, *body = ([str(cell).strip() for cell in row] for row in rows)
-    rule = ["---", *["---:"] * (len(head) - 1)]
-    print(*("| " + " | ".join(row) + " |" for row in (head, rule, *body)), "", sep="\n", flush=True)
+    print(table(rows[0], rows[1:]), end="\n\n", flush=True)
 
 
-def run(settings: Settings, cases: Iterable[Network], **strategies: Any) -> Summary:
+def compared(settings: Settings, cases: Iterable[Network], **strategies: Any) -> Summary:
     summary = compare(list(cases), settings, **strategies)
     print(summary.verdict(), end="\n\n")
     if not summary.complete:
@@ -53,7 +52,7 @@ def run(settings: Settings, cases: Iterable[Network], **strategies: Any) -> Summ
 
 def suite(settings: Settings, cases: Cases) -> None:
     """Three selectors, instance by instance."""
-    summary = run(settings, cases, node_selection=THREE)
+    summary = compared(settings, cases, node_selection=THREE)
     trees, by_family = [], defaultdict(list)
     for network, optimum in cases.items():
         runs = [each.outcome for each in summary.cases[network.name]]
@@ -88,7 +87,7 @@ def selectors(settings: Settings, cases: Cases) -> None:
     exec(code, module)
     learnt = module["Learnt"](oracle_choices([generate(*each) for each in TRAINING], settings))
     print("Weights:", dict(zip(module["FEATURES"], learnt.weights.round(2).tolist(), strict=True)))
-    summary = run(
+    summary = compared(
         settings, cases, node_selection={**{name: name for name in SELECTORS}, "learnt": learnt}
     )
     show(summary.table(["nodes", *TELLING[1:], "peak_queue", "solve_seconds", "selector_seconds"]))
@@ -105,7 +104,7 @@ def rules(settings: Settings, cases: Cases) -> None:
     fresh, convex = ([generate(*each) for each in group] for group in (FRESH, CONVEX))
     for networks, gap in ((list(cases), settings.gap), (fresh, settings.gap), (convex, 1e-3)):
         strategies = {"node_selection": "best-bound", "branching": ["most-violated", "pseudo-cost"]}
-        show(run(replace(settings, gap=gap), networks, **strategies).ratio_table(["nodes"]))
+        show(compared(replace(settings, gap=gap), networks, **strategies).ratio_table(["nodes"]))
 
 
 def speed(settings: Settings, cases: Cases) -> None:
@@ -128,13 +127,14 @@ PARTS: dict[str, Callable[[Settings, Cases], None]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cache", help="a folder for the trees")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--buses", type=int, default=60, help="leave out larger cases")
-    args = parser.parse_args()
+
+
+def run(args: argparse.Namespace) -> None:
     optima = zip(SUITE.cases(), SUITE.optima.values(), strict=True)
     cases = {network: optimum for network, optimum in optima if len(network.buses) <= args.buses}
     for name in args.parts:
@@ -142,7 +142,3 @@ def main() -> None:
         began = time.perf_counter()
         PARTS[name](replace(SUITE.settings, cache=args.cache, jobs=args.jobs), cases)
         print(f"{name}: {time.perf_counter() - began:.0f} s", file=sys.stderr)
-
-
-if __name__ == "__main__":
-    main()

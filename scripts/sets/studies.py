@@ -25,6 +25,7 @@ import numpy as np
 import psutil
 
 import lrqc_bnb
+from lrqc_bnb import InputError
 
 PARTS = ("outages", "contab", "samples", "hours", "secure", "secure118")
 SECURITY = ("--secure", "branches", "--emergency-rating", "1.2", "--skip-unmeetable")
@@ -163,8 +164,7 @@ def secure118(args: argparse.Namespace) -> None:
     secured(args, "case118_ieee", 600 * args.share, "--redispatch", "0.2")
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument(
@@ -173,16 +173,14 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--against", type=Path, default=Path(__file__).parents[2], help="the checkout for the loop"
     )
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     if not set(args.parts) <= set(PARTS) or not 0 < args.share <= 1:
-        parser.error(f"the parts are {', '.join(PARTS)}, and a share is above 0 and at most 1")
+        raise InputError(f"the parts are {', '.join(PARTS)}, and a share is above 0 and at most 1")
     warnings.simplefilter("ignore", lrqc_bnb.CaseWarning)
     with tempfile.TemporaryDirectory() as folder:
         args.folder = Path(folder)
         for part in args.parts or PARTS:
             globals()[part](args)
             sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,8 +1,12 @@
 import json
+import re
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
+
+from lrqc_bnb.formats.catalogue import pglib_cases
 
 # Stands in for a solver, so that the tests decide what it reports.
 REPORTER = """
@@ -19,8 +23,8 @@ def calls(script, monkeypatch):
     made = []
 
     def command(solver, case):
-        made.append((case, solver.label))
-        return [sys.executable, "-c", REPORTER, case]
+        made.append((case.source, solver.label))
+        return [sys.executable, "-c", REPORTER, case.source]
 
     monkeypatch.setattr(script("harness.runs").Solver, "command", command)
     return made
@@ -31,9 +35,10 @@ def saved_runs():
 
 
 def test_runs_resume_unless_they_failed_or_their_options_changed(script, calls, capsys):
-    main, common = script("sets.solves").main, ["a", "broken", "--solvers", "scip", "--config"]
+    main = script("benchmark").main
+    common = ["cases", "a", "broken", "--no-verify", "--solvers", "scip", "--config"]
     assert main([*common, "x=--jobs 1"]) == 1
-    assert "no such case" in capsys.readouterr().err
+    assert "no such case" in capsys.readouterr().out
     calls.clear()
     main([*common, "x=--jobs 3"])
     assert calls == [("a", "x"), ("broken", "scip"), ("broken", "x")]
@@ -41,7 +46,7 @@ def test_runs_resume_unless_they_failed_or_their_options_changed(script, calls, 
 
     calls.clear()
     Path("benchmark.md").unlink()
-    assert main(["a", "--report-only"]) == 0 and not calls
+    assert main(["cases", "a", "--report-only"]) == 0 and not calls
     assert "| a | 9 | 3.00 s | 3.00 s |" in Path("benchmark.md").read_text()
     assert Path("benchmark.png").read_bytes().startswith(b"\x89PNG")
 
@@ -51,7 +56,8 @@ def test_a_run_that_overstays_is_ended(script, monkeypatch):
     monkeypatch.setattr(runs, "_GRACE_SECONDS", 0)
     sleeper = [sys.executable, "-c", "import time; time.sleep(600)"]
     monkeypatch.setattr(runs.Solver, "command", lambda *_: sleeper)
-    assert runs.measure("a", runs.Solver("x", ()), 0.1).status == "error"
+    run = runs.measure(runs.Case("a"), runs.Solver("x", ()), 0.1)
+    assert run.status == "error" and "overran" in run.fault
 
 
 def test_means_ratios_and_doubts(script):
@@ -74,9 +80,33 @@ def test_means_ratios_and_doubts(script):
     assert report.time_ratios(results) == {"us": [1, 1, 1], "peer": [15]}
 
 
-def test_pglib_selection(script):
-    pglib_cases = script("sets.solves").pglib_cases
-    assert [len(pglib_cases(0, 57)), len(pglib_cases(58, 300))] == [24, 30]
+def test_the_named_sets_have_the_sizes_that_they_state(script):
+    sets, known = script("harness.cases").CASE_SETS, pglib_cases()
+    for name, count in {"small": 24, "medium": 54, "large": 40}.items():
+        assert len({case.source for case in sets[name].cases()} & known.keys()) == count
+        assert str(count) in sets[name].summary
+
+
+def test_reading_options_reach_the_solver_and_the_verifier(script):
+    arguments = ["cases", "pglib_opf_case5_pjm", "--jobs=1", "--reading=--objective losses"]
+    assert script("benchmark").main(arguments) == 0
+    (run,) = saved_runs()
+    assert run["verified"] and 0 < run["proven_lower_bound"] <= run["proven_upper_bound"] < 10  # MW
+    assert "Certificate, MB" in Path("benchmark.md").read_text()
+
+
+def test_every_command_that_the_manual_names_has_its_flags(script, monkeypatch):
+    root, ran = Path(__file__).parents[2], []
+    text = "".join(
+        page.read_text("utf-8") for page in [root / "README.md", *root.glob("docs/*.md")]
+    )
+    lines = re.findall(r"python scripts/(benchmark|figures)\.py ([^`\n\[#]*)", text)
+    for command in {**script("benchmark").SETS, **script("figures").FIGURES}.values():
+        monkeypatch.setattr(script(command.module), "run", ran.append)
+    for program, arguments in lines:
+        if "--help" not in arguments:
+            assert script(program).main(shlex.split(arguments)) == 0
+    assert len(ran) > 10
 
 
 @pytest.mark.parametrize(
@@ -85,6 +115,8 @@ def test_pglib_selection(script):
         ([], "no cases"),
         (["a", "--config", "scip=--x"], "new label"),
         (["a", "--config", "x='"], "quotation"),
+        (["a", "--reading", "'"], "quotation"),
+        (["a", "--time-limit", "nan"], "positive"),
         (["one/a.m", "two/a.m"], "same name"),
         (["a", "--runs", "notes.txt"], "notes.txt, line 1: not a benchmark run"),
         (["--report-only"], "no runs"),
@@ -92,7 +124,7 @@ def test_pglib_selection(script):
 )
 def test_bad_input_gets_one_line(script, calls, capsys, arguments, cause):
     Path("notes.txt").write_text("keep me\n")
-    assert script("sets.solves").main(arguments) == 2
+    assert script("benchmark").main(["cases", *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line and not calls and Path("notes.txt").read_text() == "keep me\n"
 
@@ -101,6 +133,6 @@ def test_bad_input_gets_one_line(script, calls, capsys, arguments, cause):
 def test_a_peer_accepts_the_start_and_proves_the_published_cost(script, peer, package):
     pytest.importorskip(package)
     runs = script("harness.runs")
-    run = runs.measure("pglib_opf_case3_lmbd", runs.Solver(peer, ()), 60)
+    run = runs.measure(runs.Case("pglib_opf_case3_lmbd"), runs.Solver(peer, ()), 60)
     assert run.closed and run.start_accepted
     assert [run.lower_bound, run.upper_bound] == pytest.approx([5812.6, 5812.6], rel=1.2e-4)

@@ -8,12 +8,12 @@ from lrqc_bnb.formats.catalogue import locate
 
 def test_the_tables_hold_the_published_soc_gap_and_resume(script, capsys, monkeypatch):
     shutil.copy(locate("pglib_opf_case3_lmbd"), "three.m")
-    tables = script("sets.paper")
-    assert tables.main(["."]) == 0
+    tables, main = script("sets.paper"), script("benchmark").main
+    assert main(["paper", "."]) == 0
     text = capsys.readouterr().out
     assert text.count("## Table") == 5 and "| three | 1.316 |" in text
     monkeypatch.setattr(tables, "bound", pytest.fail)
-    assert tables.main(["."]) == 0
+    assert main(["paper", "."]) == 0
     assert capsys.readouterr().out == text
 
 
@@ -27,5 +27,5 @@ def test_the_tables_hold_the_published_soc_gap_and_resume(script, capsys, monkey
     ],
 )
 def test_envelopes_are_drawn_or_refused(script, arguments, code):
-    assert script("plots.envelopes").main(["out.svg", *arguments]) == code
+    assert script("figures").main(["envelopes", "out.svg", *arguments]) == code
     assert Path("out.svg").exists() == (code == 0)
