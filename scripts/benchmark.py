@@ -7,6 +7,7 @@ from harness.cases import CASE_SETS
 from harness.commands import Command, dispatch
 
 SETS = {
+    "pglib": Command("sets.pglib", "all 198 cases of PGLib-OPF, verified, into docs/pglib.csv"),
     **{name: Command("sets.solves", each.summary) for name, each in CASE_SETS.items()},
     "everyday": Command("sets.everyday", "seeded studies of up to 300 buses, on one core each"),
     "studies": Command("sets.studies", "outage lists, load samples and secure dispatches"),

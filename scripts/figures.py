@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from harness.commands import Command, dispatch
 
 FIGURES = {
+    "gaps": Command("plots.gaps", "the proven gaps of PGLib-OPF against size, beside QC's"),
     "envelopes": Command("plots.envelopes", "LRQC's envelopes, beside those of QC and RQC"),
 }
 

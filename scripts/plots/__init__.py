@@ -1,1 +1,1 @@
-"""The pictures of figures.py. Each module has `add_arguments(parser)` and `run(args)`."""
+"""The pictures of figures.py. The module of each has `add_arguments(parser)` and `run(args)`."""

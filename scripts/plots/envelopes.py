@@ -20,7 +20,7 @@ from lrqc_bnb.envelopes.arc import arc_polygon, cosine_range, fewest_segments, s
 from lrqc_bnb.envelopes.tangents import QUARTERS, contact_range, upper_lines
 from lrqc_bnb.envelopes.volume import ROTATIONS, rotated_volumes
 from lrqc_bnb.relaxations.rotation import admittance_angles
-from lrqc_bnb.support.files import atomic_writer
+from plots.saving import save
 
 
 def draw_arc(axes: Any, lo: float, hi: float, shift: float, segments: Sequence[int]) -> None:
@@ -82,11 +82,7 @@ def run(args: argparse.Namespace) -> None:
         draw_curve(axes, lo - delta - psi, hi - delta - psi, sine, args.tangents)
     title = "x = θ - δ - ψ, for θ in [{:.0f}°, {:.0f}°], δ = {:.0f}°, ψ = {:.0f}°"
     figure.suptitle(title.format(*np.degrees([lo, hi, delta, psi])))
-    kind = args.output.suffix[1:].lower()
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{args.output}: the name must end in .png, .svg or .pdf")
-    with atomic_writer(args.output) as stream:
-        figure.savefig(stream, format=kind, dpi=90)
+    save(figure, args.output, dpi=90)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
