@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lrqc_bnb.errors import InputError as InputError
     from lrqc_bnb.formats import CaseWarning as CaseWarning
     from lrqc_bnb.formats import Constraint as Constraint
+    from lrqc_bnb.formats import Control as Control
     from lrqc_bnb.formats import edit as edit
     from lrqc_bnb.formats import read_case as read_case
     from lrqc_bnb.formats import read_point as read_point
@@ -50,7 +51,7 @@ _NAMES = {
     "scenarios.secure": ["solve_secure"],
     "scenarios.study": ["Study", "solve_scenarios"],
     "errors": ["CaseError", "InputError"],
-    "formats": ["CaseWarning", "Constraint", "edit", "read_case", "read_point"],
+    "formats": ["CaseWarning", "Constraint", "Control", "edit", "read_case", "read_point"],
     "modelling.export": ["to_pyomo"],
     "model": ["Box", "Network", "OperatingPoint"],
     "tree.events": ["Event"],

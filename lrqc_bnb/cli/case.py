@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lrqc_bnb.formats import CaseWarning, read_case
+from lrqc_bnb.formats.controls.stating import DECLARED
 from lrqc_bnb.model import Network
 from lrqc_bnb.support.files import check_distinct, check_writable
 from lrqc_bnb.support.text import printable
@@ -49,6 +50,17 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="take the generator costs from this file, with the columns bus, id, c2, c1, c0",
     )
     parser.add_argument(
+        "--controls",
+        metavar="FILE.csv|case",
+        help="let taps, phase shifts and shunts move: those of a file with the columns kind, id, "
+        "min, max, step, or with `case` those that the case declares",
+    )
+    parser.add_argument(
+        "--parallel-together",
+        action="store_true",
+        help="with --controls, move parallel transformers together",
+    )
+    parser.add_argument(
         "--current-limits",
         action="store_true",
         help="read branch ratings as limits on current, in MVA at 1 p.u.",
@@ -71,12 +83,22 @@ def load_case(args: argparse.Namespace, case: str | None = None) -> Network:
             dc_lines=args.dc_lines,
             costs=args.costs,
             shed=args.shed,
+            controls=args.controls,
+            parallel_together=args.parallel_together,
         )
 
 
 def input_files(args: argparse.Namespace) -> dict[str, str | None]:
     """The paths that no output may take. A case that was given by name has none."""
-    return {"CASE": args.case if os.path.exists(args.case) else None, "--costs": args.costs}
+    return {"CASE": args.case if os.path.exists(args.case) else None, **option_files(args)}
+
+
+def option_files(args: argparse.Namespace) -> dict[str, str | None]:
+    """The files that the reading options name."""
+    return {
+        "--costs": args.costs,
+        "--controls": None if args.controls == DECLARED else args.controls,
+    }
 
 
 def check_json_output(args: argparse.Namespace, certificate: str | None = None) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from lrqc_bnb.cli.case import add_reading_options, load_case
+from lrqc_bnb.cli.case import add_reading_options, load_case, option_files
 from lrqc_bnb.cli.console import INTERRUPTED
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.compare import SUITES, compare, oracle_choices
@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
 def _check_outputs(args: argparse.Namespace) -> None:
     outputs = {"--csv": args.csv, "--report": args.report, "--choices": args.choices}
     for case in [None, *filter(os.path.exists, args.cases)]:
-        check_distinct({"CASE": case, "--costs": getattr(args, "costs", None), **outputs})
+        check_distinct({"CASE": case, **option_files(args), **outputs})
     for path in filter(None, outputs.values()):
         check_writable(path)
 

@@ -1,6 +1,7 @@
 """`lrqc-bnb info`."""
 
 import argparse
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case
+from lrqc_bnb.formats.controls.setting import controls_of, setting_rows
+from lrqc_bnb.formats.matpower.control import Control, allowed, is_stepped, title
 from lrqc_bnb.formats.matpower.costs import MissingCostsError
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.solution import known
@@ -19,6 +22,9 @@ from lrqc_bnb.support.text import printable
 SUMMARY = "show how a case is read: its sizes, load, limits and warnings"
 
 FORMAT_VERSION = 1
+
+_CONTROLS = {"tap": "tap(s)", "shift": "shift(s)", "bs": "shunt(s)"}
+_MOST_CONTROLS = 10  # that are shown one by one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,8 +96,36 @@ def _facts(network: Network) -> dict[str, Any]:
                 (couplings.is_equality & (couplings.gen < network.units)).sum()
             ),
         },
+        **({"controls": _controls(network)} if len(network.controls) else {}),
         "warnings": list(network.warnings),
     }
+
+
+def _controls(network: Network) -> list[dict[str, Any]]:
+    """`positions` is how many there are, or None without steps. A group's have the same `lever`."""
+    found, levers = [], network.controls.lever.tolist()
+    rows = setting_rows(network, None)
+    for control, row, lever in zip(controls_of(network), rows, levers, strict=True):
+        values = allowed(control)
+        row |= {"min": min(values), "max": max(values), "lever": lever + 1}
+        row["positions"] = len(values) if is_stepped(control) else None
+        found.append({key: value for key, value in row.items() if key not in ("value", "position")})
+    return found
+
+
+def _control_lines(controls: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    kinds, levers = (Counter(each[key] for each in controls) for key in ("kind", "lever"))
+    counts = (f"{kinds[kind]} {name}" for kind, name in _CONTROLS.items() if kinds[kind])
+    grouped = [count for count in levers.values() if count > 1]
+    groups = f"; {sum(grouped)} of them in {len(grouped)} group(s)" if grouped else ""
+    yield "Controls", ", ".join(counts) + groups
+    for each in controls[:_MOST_CONTROLS]:
+        source = (each["element"], each["index"]) if "element" in each else None
+        steps = f"{each['positions']} positions" if each["positions"] else "continuous"
+        span = f"{each['min']:.6g} to {each['max']:.6g}, {steps}, filed at {each['filed']:.6g}"
+        yield "", f"{title(Control(each['kind'], each['id'], element=source))}: {span}"
+    if len(controls) > _MOST_CONTROLS:
+        yield "", f"and {len(controls) - _MOST_CONTROLS} more; --json lists all"
 
 
 def _total(values: Floats) -> float | None:
@@ -146,6 +180,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     ):
         if count:
             yield label, text.format(count)
+    if "controls" in facts:
+        yield from _control_lines(facts["controls"])
     yield "Objective", facts["objective"]
     if facts["shed_price"] is not None:
         yield "Shedding", f"positive load may go at {facts['shed_price']:.10g} per MWh"

@@ -3,6 +3,7 @@
 from lrqc_bnb.formats.editing import edit, save_case
 from lrqc_bnb.formats.matpower.case_output import check_case_output
 from lrqc_bnb.formats.matpower.constraints import Constraint
+from lrqc_bnb.formats.matpower.control import Control
 from lrqc_bnb.formats.reading import CaseSource, CaseWarning, read_case
 from lrqc_bnb.formats.results.points import read_point
 from lrqc_bnb.formats.results.solution import solution_dict
@@ -13,6 +14,7 @@ __all__ = [
     "CaseSource",
     "CaseWarning",
     "Constraint",
+    "Control",
     "check_case_output",
     "check_tables_output",
     "edit",

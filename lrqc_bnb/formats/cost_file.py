@@ -11,7 +11,7 @@ import numpy as np
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, CostModel, Gen
-from lrqc_bnb.formats.sheet import NUMBER, UNIT, Layout, Row, Sheet
+from lrqc_bnb.formats.sheet import UNIT, Layout, Row, Sheet
 from lrqc_bnb.support.errors import CaseError
 from lrqc_bnb.support.files import StrPath
 
@@ -78,18 +78,10 @@ def _is_header(columns: list[str]) -> bool:
 
 
 def _check_columns(sheet: Sheet) -> None:
-    """Numbers under a title that is not known may be a cost."""
     for title, name in zip(sheet.titles, sheet.columns, strict=True):
         if name and _OTHER_UNIT.search(title.lower()):
             raise sheet.error(f"the column '{title[:40]}' must be in MW and per hour")
-    for line, cells in sheet.lines():
-        filled = [each for each in zip(sheet.titles, sheet.columns, cells, strict=True) if each[2]]
-        for place, (title, name, cell) in enumerate(filled):
-            is_counter = place == 0 and not title  # as pandas writes its index
-            is_note = re.search("name|note|comment", title.lower())
-            if not name and NUMBER.fullmatch(cell) and not (is_counter or is_note):
-                cause = f"the column '{title[:40]}' holds numbers, but is not one of {_LAYOUT}"
-                raise sheet.error(cause, line)
+    sheet.refuse_other_numbers(_LAYOUT)
 
 
 def machines_of(case: Case) -> dict[float, list[tuple[str, int]]]:

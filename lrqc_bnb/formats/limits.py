@@ -11,4 +11,5 @@ MAX_WORK = 100_000_000  # entries that all the statements of a file build, taken
 MAX_STEPS = 1_000_000  # operands and operators that loops and calls evaluate: a few seconds
 STEPS_PER_ROW = 100  # further steps for each row of a table, so that a large case can loop over it
 MAX_PASSES = 10_000  # of one `while` loop, and one more for each row of a table
+MAX_POSITIONS = 10_001  # of one control; PSS/E allows 9,999
 MAX_MAGNITUDE = 1e30  # of a finite number in the model, so that products cannot overflow

@@ -9,6 +9,7 @@ from pathlib import PurePath
 from typing import Any, get_args
 
 from lrqc_bnb.formats.catalogue import locate
+from lrqc_bnb.formats.controls.stating import ControlSource, with_controls
 from lrqc_bnb.formats.cost_file import with_costs
 from lrqc_bnb.formats.foreign import refuse_foreign, refuse_foreign_fields
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
@@ -45,6 +46,8 @@ def read_case(
     dc_lines: bool = False,
     costs: StrPath | None = None,
     shed: float | None = None,
+    controls: ControlSource | None = None,
+    parallel_together: bool = False,
 ) -> Network:
     """Read a case, or raise a CaseError that names what cannot be used.
 
@@ -61,6 +64,8 @@ def read_case(
     factor. By default it does, as in MATPOWER, except in PGLib, PSS/E and pandapower cases.
     `current_limits` reads branch ratings as limits on current, in MVA at 1 p.u.
     `dc_lines` models a table of DC lines that the case does not switch on itself.
+    `controls` are the taps, shifts and shunts that may move: a list of Control, a CSV file, or
+    "case" for those that the case declares. `parallel_together` groups parallel transformers.
     """
     _check_options(objective, dispatchable_loads, current_limits, dc_lines, costs)
     _check_shed(shed, objective)
@@ -69,6 +74,8 @@ def read_case(
             objective != "cost"
             or current_limits
             or dc_lines
+            or controls is not None
+            or parallel_together
             or {dispatchable_loads, costs, shed} != {None}
         ):
             raise InputError("a Network is already read: give the options with its case")
@@ -83,7 +90,7 @@ def read_case(
         case = with_costs(case, costs)
     elif objective == "cost":
         case = with_default_costs(case)
-    network = to_network(case)
+    network = to_network(with_controls(case, controls, parallel_together))
     for warning in network.warnings:
         warnings.warn(printable(f"{network.name}: {warning}"), CaseWarning, stacklevel=2)
     return network

@@ -118,8 +118,21 @@ class Sheet:
                 raise self.error(f"this row has {len(cells)} cells, and the header {width}", line)
             yield line, cells[:width] + [""] * (width - len(cells))
 
-    def rows(self, empty: tuple[str, ...] = ("",)) -> Iterator["Row"]:
-        for line, cells in self.lines():
+    def refuse_other_numbers(self, columns: str, may_be_short: bool = False) -> None:
+        """Numbers under a title that is not known may be meant to count."""
+        for line, cells in self.lines(may_be_short):
+            filled = [
+                each for each in zip(self.titles, self.columns, cells, strict=True) if each[2]
+            ]
+            for place, (title, name, cell) in enumerate(filled):
+                is_counter = place == 0 and not title  # as pandas writes its index
+                is_note = re.search("name|note|comment", title.lower())
+                if not name and NUMBER.fullmatch(cell) and not (is_counter or is_note):
+                    cause = f"the column '{title[:40]}' holds numbers, but is not one of {columns}"
+                    raise self.error(cause, line)
+
+    def rows(self, empty: tuple[str, ...] = ("",), may_be_short: bool = False) -> Iterator["Row"]:
+        for line, cells in self.lines(may_be_short):
             pairs = zip(self.columns, cells, strict=True)
             yield Row(self, line, {n: cell for n, cell in pairs if n and cell.lower() not in empty})
 
@@ -132,7 +145,9 @@ class Sheet:
     @cached_property
     def _marks(self) -> set[str]:
         """Those that the file is seen to use for decimals. 1,234 shows nothing."""
-        used = [k for k, name in enumerate(self.columns) if name not in ("", "id", "scenario")]
+        used = [
+            k for k, name in enumerate(self.columns) if name not in ("", "id", "scenario", "group")
+        ]
         cells = (row[k] for _, row in self.lines(may_be_short=True) for k in used)
         plain = (c for c in cells if NUMBER.fullmatch(c) and not _MAYBE_GROUPED.fullmatch(c))
         seen = {mark for cell in plain for mark in ".," if mark in cell}

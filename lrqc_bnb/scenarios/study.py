@@ -197,6 +197,8 @@ def _keys(network: Network, kit: StudyKit, scenarios: Sequence[Scenario]) -> lis
     common = hashlib.sha256(json.dumps(facts).encode())
     for table in (case.bus, case.gen, case.branch, case.extras.get("gencost")):
         common.update(np.asarray(table).tobytes() if isinstance(table, np.ndarray) else b"")
+    if case.controls:
+        common.update(repr(case.controls).encode())
 
     def key(*parts: str) -> str:
         digest = common.copy()

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.formats.editing.entries import PLACES, Draft, own_case
+from lrqc_bnb.formats.controls.stating import ControlSource, with_controls
+from lrqc_bnb.formats.editing.entries import TABLES, Draft, own_case
 from lrqc_bnb.formats.editing.places import Places
 from lrqc_bnb.formats.matpower.case import Case, Origin
 from lrqc_bnb.formats.matpower.case_output import write_case
-from lrqc_bnb.formats.matpower.columns import Branch, Bus, Gen
+from lrqc_bnb.formats.matpower.columns import Bus, Gen
 from lrqc_bnb.formats.matpower.constraints import QUANTITIES, Constraint
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.reading import CaseWarning
@@ -27,7 +28,6 @@ from lrqc_bnb.support.text import printable
 Id = int | tuple[str, int] | tuple[int, int] | tuple[int, int, int | str]
 
 _EDITED = "Edited with lrqc-bnb: the data differ from those of the case described below."
-_OPPOSITE = {"angmin": "angmax", "angmax": "angmin"}
 
 
 def edit(
@@ -39,6 +39,8 @@ def edit(
     values: Mapping[tuple[str, Id], float] | None = None,
     ease: Iterable[Mapping[str, Any]] = (),
     constraints: Iterable[Constraint] = (),
+    controls: ControlSource | None = None,
+    parallel_together: bool = False,
     name: str | None = None,
 ) -> Network:
     """A changed copy of a network from `read_case` or `edit`, checked like a case that is read.
@@ -48,8 +50,9 @@ def edit(
     Dropped equipment goes out of service, so every row keeps its number. In this order:
 
     `scale_load` multiplies active and reactive load, everywhere or at the buses of a mapping.
-    `values` sets limits and loads, as in {("rate", 2): 80, ("pd", 14): 20.5}.
+    `values` sets limits, loads, taps, shunts, impedances and costs, as in {("rate", 2): 80}.
     `ease` applies the `cause` of an infeasible result. `constraints` are added to the case's own.
+    `controls` replace the case's own, and [] removes them. See `read_case`.
     """
     case = editable(network)
     if name is None:
@@ -57,6 +60,8 @@ def edit(
     elif not isinstance(name, str):
         raise InputError(f"name must be a text, not {type(name).__name__}")
     case = changed(case, scale_load, drop_branches, drop_generators, values, ease, constraints)
+    if controls is not None or parallel_together:
+        case = with_controls(_renamed(case, name), controls, parallel_together)
     new = rebuilt(case, name)
     for warning in new.warnings:
         if warning not in network.warnings:
@@ -88,13 +93,10 @@ def changed(
     for gen in _listed(drop_generators, "drop_generators"):
         draft.tables["gen"][places.row("gen", gen), Gen.GEN_STATUS] = 0
     for kind, element, value in _settings(values, ease):
-        if not isinstance(kind, str) or kind not in PLACES:
-            raise InputError(f"{kind!r} cannot be set; use one of {', '.join(PLACES)}")
-        table = PLACES[kind][0].removesuffix("_current")
-        row, value = places.row(table, element), _number(value, f"the value of {kind}")
-        if kind in _OPPOSITE and _is_reversed(draft, row, element):
-            kind, value = _OPPOSITE[kind], -value
-        draft.set(kind, row, value)
+        if not isinstance(kind, str) or kind not in TABLES:
+            raise InputError(f"{kind!r} cannot be set; use one of {', '.join(TABLES)}")
+        value = _number(value, f"the value of {kind}")
+        draft.set(*places.setting(kind, TABLES[kind], element, value))
     added = [_checked(each, draft, places) for each in _listed(constraints, "constraints")]
     case = draft.case()
     return replace(case, constraints=(*case.constraints, *added))
@@ -115,19 +117,15 @@ def editable(network: Network) -> Case:
 
 def rebuilt(case: Case, name: str) -> Network:
     """The network of a changed case."""
-    return to_network(
-        replace(
-            case,
-            origin=Origin(printable(name), name),  # the file's lines no longer hold these data
-            notes=case.notes if _EDITED in case.notes else (_EDITED, *case.notes),
-        )
+    return to_network(_renamed(case, name))
+
+
+def _renamed(case: Case, name: str) -> Case:
+    return replace(
+        case,
+        origin=Origin(printable(name), name),  # the file's lines no longer hold these data
+        notes=case.notes if _EDITED in case.notes else (_EDITED, *case.notes),
     )
-
-
-def _is_reversed(draft: Draft, row: int, element: Any) -> bool:
-    """Whether a branch was named by its buses, with the file's to-bus first."""
-    start, end = draft.tables["branch"][row, [Branch.F_BUS, Branch.T_BUS]].tolist()
-    return isinstance(element, tuple) and element[0] == end != start
 
 
 def _number(value: Any, what: str) -> float:
@@ -170,7 +168,7 @@ def _checked(constraint: Any, draft: Draft, places: Places) -> Constraint:
             raise InputError(f"{quantity!r} cannot be constrained; use {', '.join(QUANTITIES)}")
         table = "bus" if quantity == "vm" else "gen" if quantity.endswith("g") else "branch"
         row = places.row(table, element)
-        if table == "branch" and _is_reversed(draft, row, element):
+        if table == "branch" and places.is_reversed(row, element):
             quantity = quantity[0] + {"f": "t", "t": "f"}[quantity[1]]
         number = int(draft.tables["bus"][row, Bus.BUS_I]) if table == "bus" else row + 1
         terms.append((quantity, number, _number(coefficient, "a coefficient")))

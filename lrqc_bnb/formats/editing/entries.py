@@ -1,6 +1,7 @@
-"""The loads and limits of a case, by the kinds of `model.cause` and in the file's units."""
+"""The entries of a case that can be set, in the file's units. They include `model.cause`'s."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from lrqc_bnb.formats.matpower.columns import (
     Branch,
     Bus,
     BusType,
+    Cost,
+    CostModel,
     DcLine,
     Gen,
 )
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
 from lrqc_bnb.formats.matpower.equipment import find_rows, per_branch
+from lrqc_bnb.formats.matpower.shunts import at_buses, own_shunts, with_scaled_shunts
 from lrqc_bnb.formats.matpower.side_rows import user_matrix
 from lrqc_bnb.model import Network
 from lrqc_bnb.support.arrays import Floats
@@ -49,6 +53,19 @@ PLACES: dict[str, tuple[str, int]] = {
     "u": ("A", 1),
     "lo": ("constraint", 0),
     "hi": ("constraint", 1),
+    "tap": ("branch", Branch.TAP),
+    "shift": ("branch", Branch.SHIFT),
+    "r": ("branch", Branch.BR_R),
+    "x": ("branch", Branch.BR_X),
+    "b": ("branch", Branch.BR_B),
+    "gs": ("bus", Bus.GS),
+    "bs": ("bus", Bus.BS),
+}
+_DEGREES = {"c2": 2, "c1": 1, "c0": 0}  # of the terms of a generator's cost
+# The table whose rows each kind counts.
+TABLES = {
+    **{kind: table.removesuffix("_current") for kind, (table, _) in PLACES.items()},
+    **dict.fromkeys(_DEGREES, "gen"),
 }
 _CURRENTS = ("current", "dc_current")
 _ANGLES = [Branch.ANGMIN, Branch.ANGMAX]
@@ -82,6 +99,7 @@ class Draft:
             "constraint": np.array(limits, dtype=float).reshape(-1, 2),
         }
         self._before = {name: table.copy() for name, table in self.tables.items()}
+        self._costs: Floats | None = None  # `gencost`, once it is changed
 
     def _extra(self, name: str, shape: tuple[int, int], absent: float = 0.0) -> Floats:
         value = self._case.extras.get(name)
@@ -106,8 +124,14 @@ class Draft:
         return table.min(axis=1)
 
     def set(self, kind: str, row: int, value: float) -> None:
+        if kind in _DEGREES:
+            return self._set_cost(row, _DEGREES[kind], value)
         name, column = PLACES[kind]
         entries = self.tables[name][row]
+        if kind == "tap" and not 0 < value < np.inf:
+            raise InputError(f"a tap is a positive ratio such as 1.05, not {value:.12g}")
+        if kind in ("gs", "bs"):  # the bus's own, beside those of its branches
+            value += self._folded()[row, column - Bus.GS]
         if kind in ("rate", *_CURRENTS) and not value > 0:
             raise InputError(f"a {kind} must be positive; math.inf removes the limit")
         if kind in _CURRENTS:  # the two ends keep their ratio
@@ -115,6 +139,30 @@ class Draft:
             entries[:] = value * (entries / old) if max(old, value) < np.inf else value
         else:
             entries[column] = value
+
+    def _folded(self) -> Floats:
+        """(buses, 2): what the bus table holds of the branches' shunts."""
+        dropped = self._before["branch_shunt"] - self.tables["branch_shunt"]
+        return self._folded_before - (at_buses(self._case, dropped) if dropped.any() else 0)
+
+    @cached_property
+    def _folded_before(self) -> Floats:
+        return self._case.bus[:, Bus.GS : Bus.BS + 1] - own_shunts(self._case)
+
+    def _set_cost(self, row: int, degree: int, value: float) -> None:
+        case = self._case
+        if case.objective != "cost":
+            raise InputError(f"a cost cannot be set, as the objective is {case.objective}")
+        if (costs := self._costs) is None:
+            costs = numeric_table(case.extras["gencost"], "gencost", case.origin)
+            costs = self._costs = np.pad(costs, ((0, 0), (0, max(Cost.COST + 3 - len(costs.T), 0))))
+        model, count = costs[row, [Cost.MODEL, Cost.NCOST]]
+        if model != CostModel.POLYNOMIAL or count not in range(len(costs.T) - Cost.COST + 1):
+            raise InputError(f"the cost of gen row {row + 1} is no polynomial, so has no c{degree}")
+        terms = costs[row, Cost.COST :][: int(count)]  # the highest degree first
+        terms = np.pad(terms, (max(degree + 1 - len(terms), 0), 0))
+        terms[-1 - degree] = value
+        costs[row, Cost.NCOST :][: len(terms) + 1] = len(terms), *terms
 
     def drop_branch(self, row: int) -> None:
         """Its own shunts, which the bus table holds too, go with it."""
@@ -136,9 +184,11 @@ class Draft:
             changed["l"], changed["u"] = np.hsplit(changed.pop("A"), 2)
         for name in changed.keys() & {"branch_current", "dcline_current"}:
             changed[name][np.isinf(changed[name])] = 0
+        if self._costs is not None:
+            changed["gencost"] = self._costs.copy()
         limits = zip(case.constraints, tables["constraint"].tolist(), strict=True)
         own = ("bus", "gen", "branch", "constraint")
-        return replace(
+        case = replace(
             case,
             bus=tables["bus"].copy(),
             gen=tables["gen"].copy(),
@@ -146,6 +196,12 @@ class Draft:
             extras={**case.extras, **{k: table for k, table in changed.items() if k not in own}},
             constraints=tuple(replace(each, lo=lo, hi=hi) for each, (lo, hi) in limits),
         )
+        old, new = (each["branch"][:, Branch.TAP] for each in (self._before, self.tables))
+        if (moved := (old != new) & np.isfinite(old)).any():  # a shunt behind a tap follows it
+            behind = np.ones((len(old), 2))
+            behind[moved, 0] = (np.where(old == 0, 1, old)[moved] / new[moved]) ** 2
+            return with_scaled_shunts(case, behind)
+        return case
 
     def _with_switched_shunts(self) -> Floats:
         """The bus table, which holds `branch_bus_shunt` of just the branches in service."""

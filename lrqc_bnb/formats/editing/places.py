@@ -9,9 +9,24 @@ from typing import Any
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
+from lrqc_bnb.formats.sheet import whole_of
 from lrqc_bnb.support.errors import InputError
 
 _NAME_IN_RAW = re.compile(r"(?:branch|transformer|switching device) \d+ \d+ (.+)")
+_OPPOSITE = {"angmin": "angmax", "angmax": "angmin"}
+
+
+def id_in(cell: str, table: str) -> Any:
+    """What a cell of a CSV file calls a row of a table: 7, a branch 4-5 or 4-5-2, or line 3."""
+    if (whole := whole_of(cell)) is not None:
+        return whole
+    ends = re.fullmatch(r"(\d{1,15}) ?- ?(\d{1,15})(?: ?[-#] ?(\w+))?", cell, re.ASCII)
+    if ends and table == "branch":
+        return int(ends[1]), int(ends[2]), ends[3]
+    if named := re.fullmatch(r"([a-z]\w*) (\d{1,15})", cell, re.ASCII):
+        return named[1], int(named[2])
+    what = "a bus number" if table == "bus" else f"a {table} row, counted from 1"
+    raise InputError(f"the id '{cell[:40]}' is not {what}")
 
 
 class Places:
@@ -45,6 +60,37 @@ class Places:
         if not 1 <= element <= count:
             raise InputError(f"there is no {table} row {element}: there are {count}, from 1")
         return int(element) - 1
+
+    def is_reversed(self, row: int, element: Any) -> bool:
+        """Whether a branch was named by its buses, with the file's to-bus first."""
+        start, end = self._case.branch[row, [Branch.F_BUS, Branch.T_BUS]].tolist()
+        return isinstance(element, tuple) and element[0] == end != start
+
+    def transformer(self, element: Any) -> int:
+        """A branch whose tap or shift is meant, so that its direction and its winding matter."""
+        row = self.row("branch", element)
+        if self.is_reversed(row, element):
+            raise InputError(
+                f"branch row {row + 1} runs from bus {element[1]} to bus {element[0]}, and its tap "
+                "and shift are stated that way round; name its buses in that order"
+            )
+        if isinstance(element, tuple) and element[0] == "trafo3w":
+            rows = [k for k, each in enumerate(self._case.elements["branch"], 1) if each == element]
+            raise InputError(f"trafo3w {element[1]} is the branch rows {listed(rows)}; name one")
+        return row
+
+    def controlled(self, kind: str, element: Any) -> int:
+        """The id of a control: a bus number, or a branch's row counted from 1."""
+        if kind == "bs":
+            return int(self._case.bus[self.row("bus", element), Bus.BUS_I])
+        return self.transformer(element) + 1
+
+    def setting(self, kind: str, table: str, element: Any, value: float) -> tuple[str, int, float]:
+        """The kind, the row and the value, as the file has them."""
+        row = self.transformer(element) if kind in ("tap", "shift") else self.row(table, element)
+        if kind in _OPPOSITE and self.is_reversed(row, element):
+            return _OPPOSITE[kind], row, -value
+        return kind, row, value
 
     def branch(self, one: int, other: int, circuit: str | int | None = None) -> int:
         """The branch between two buses, in either direction."""

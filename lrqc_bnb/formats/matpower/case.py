@@ -1,15 +1,17 @@
 """A MATPOWER case as its file states it: tables in MW, MVAr and degrees."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
-from lrqc_bnb.formats.matpower import constraints, extensions
+from lrqc_bnb.formats.matpower import constraints, control, extensions
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus, Gen
 from lrqc_bnb.formats.matpower.constraints import Constraint
+from lrqc_bnb.formats.matpower.control import Control
 from lrqc_bnb.support.arrays import Bools, Floats
 from lrqc_bnb.support.errors import CaseError
 
@@ -18,7 +20,16 @@ Objective = Literal["cost", "losses", "loadability"]
 CUTOFF_MARK = "VALID ONLY UNDER THE COST CUTOFF"
 _PGLIB_MARK = "IEEE PES Power Grid Library"
 _LEAST_COLUMNS = {"bus": Bus.VMIN + 1, "gen": Gen.PMIN + 1, "branch": Branch.BR_STATUS + 1}
-_READ_HERE = ("version", "baseMVA", "bus", "gen", "branch", "notes", *constraints.FIELDS)
+_READ_HERE = (
+    "version",
+    "baseMVA",
+    "bus",
+    "gen",
+    "branch",
+    "notes",
+    *constraints.FIELDS,
+    *control.FIELDS,
+)
 _REFUSED = {
     "user_constraints": "user constraints",
     "N": "user costs",
@@ -48,6 +59,43 @@ class Origin:
         if bad.any():
             row = int(bad.argmax())
             raise self.error(table, cause.format(*(f"{v[row]:.12g}" for v in values)), row)
+
+
+@dataclass(eq=False)
+class Stated:
+    """Controls while they are read, with what a message needs."""
+
+    label: str  # of their file; empty for a list from Python
+    controls: list[Control] = field(default_factory=list)
+    lines: list[int | None] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, label: str, controls: Sequence[Control], notes: Iterable[str] = ()) -> "Stated":
+        return cls(label, list(controls), [None] * len(controls), list(notes))
+
+    def add(self, control: Control, line: int | None = None) -> None:
+        self.controls.append(control)
+        self.lines.append(line)
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """The controls that a file declares. They are read, and may be refused, only if asked for."""
+
+    read: Callable[["Case"], Stated]  # it is pickled with the case, so it is no closure
+    # The ends of the warnings that controls make untrue, and their new ends. None drops one.
+    untrue: Mapping[str, str | None] = field(default_factory=dict)
+
+    def told(self, warnings: tuple[str, ...]) -> tuple[str, ...]:
+        """The warnings of the case once it has controls."""
+        for old, new in self.untrue.items():
+            warnings = tuple(
+                text.removesuffix(old) + (new or "") if text.endswith(old) else text
+                for text in warnings
+                if new is not None or not text.endswith(old)
+            )
+        return warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +130,16 @@ class Case:
     # For "bus", "gen", "branch" or "dcline": each row's element and index in the source's terms.
     elements: Mapping[str, Sequence[tuple[str, int]]] = field(default_factory=dict)
     shed: float | None = None  # the price per MWh at which positive load may go
+    controls: tuple[Control, ...] = ()
+    control_notes: tuple[str, ...] = ()  # warnings that come and go with them
+    declared: Declared | None = None  # None in MATPOWER's format, which has no ranges
+
+    @property
+    def told(self) -> tuple[str, ...]:
+        """The `warnings`, without what the controls make untrue."""
+        if self.declared is None or not self.controls:
+            return self.warnings
+        return self.declared.told(self.warnings)
 
     @property
     def is_pglib(self) -> bool:
@@ -119,6 +177,7 @@ def case_from_fields(
     named_pglib = origin.name.startswith("pglib_") or function.startswith("pglib_")
     if named_pglib and not any(_PGLIB_MARK in note for note in notes):
         notes = (*notes, f"From the {_PGLIB_MARK}.")
+    controls = _stored_controls(fields, origin)
     return Case(
         origin=origin,
         base_mva=base.item(),
@@ -136,7 +195,21 @@ def case_from_fields(
         warnings=tuple(warnings),
         dc_lines=extensions.DC_LINES in switched,
         constraints=_stored_constraints(fields, origin),
+        controls=controls,
+        declared=Declared(partial(_as_stored, controls)) if controls else None,
     )
+
+
+def _stored_controls(fields: Mapping[str, Any], origin: Origin) -> tuple[Control, ...]:
+    tables = [numeric_table(fields.get(name, []), name, origin) for name in control.FIELDS]
+    try:
+        return control.from_tables(*tables)
+    except ValueError as error:
+        raise origin.error(control.RANGES, str(error)) from None
+
+
+def _as_stored(controls: tuple[Control, ...], case: Case) -> Stated:
+    return Stated.of(case.origin.label, controls)
 
 
 def _stored_constraints(fields: Mapping[str, Any], origin: Origin) -> tuple[Constraint, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lrqc_bnb.formats.matlab.lexer import KEYWORDS
-from lrqc_bnb.formats.matpower import constraints
+from lrqc_bnb.formats.matpower import constraints, control
 from lrqc_bnb.formats.matpower.case import Case, is_empty, numeric_table
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, Gen
 from lrqc_bnb.formats.matpower.conversion import to_network
@@ -23,6 +23,7 @@ from lrqc_bnb.support.text import printable
 _KEPT_TABLES = (
     *("gencost", "areas", "dcline", "dclinecost", "l", "u", "branch_current", "branch_shunt"),
     *("branch_bus_shunt", "dcline_current", constraints.LIMITS, constraints.TERMS),
+    *control.FIELDS,
 )
 _KEPT_NAMES = (
     "bus_name",
@@ -96,6 +97,8 @@ def _options(case: Case) -> Iterator[str]:
         yield "RATE_A limited the current: read with --current-limits."
     if case.constraints or not is_empty(case.extras.get("branch_current")):
         yield "MATPOWER ignores the limits in branch_current and in the constraint_* tables."
+    if case.controls:
+        yield "MATPOWER ignores the controls in the control_* tables."
     if not is_empty(case.extras.get("dcline_current")):
         yield "MATPOWER ignores the limits in dcline_current."
 
@@ -104,7 +107,8 @@ def _kept_extras(case: Case) -> Iterator[tuple[str, Any]]:
     has_matrix = not is_empty(case.extras.get("A"))
     if has_matrix:
         yield "A", user_matrix(case)
-    for name, value in {**case.extras, **constraints.to_fields(case.constraints)}.items():
+    own = constraints.to_fields(case.constraints) | control.to_fields(case.controls)
+    for name, value in {**case.extras, **own}.items():
         if name in _KEPT_TABLES and (not is_empty(value) or (has_matrix and name in ("l", "u"))):
             try:
                 yield name, numeric_table(value, name, case.origin)

@@ -8,6 +8,7 @@ from lrqc_bnb.formats.matpower import costs, equipment, remarks
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.couplings import read_couplings
 from lrqc_bnb.formats.matpower.dc_lines import read_dc_lines
+from lrqc_bnb.formats.matpower.devices import read_controls
 from lrqc_bnb.formats.matpower.fusion import Fusion
 from lrqc_bnb.formats.matpower.movable_loads import MovableLoads
 from lrqc_bnb.formats.matpower.side_rows import user_sides
@@ -48,13 +49,14 @@ def to_network(case: Case) -> Network:
             sides=Sides.of([*sides, *loads.sides(len(gens))]),
             links=_links(len(units), len(gens), dc.rows, fusion.branches.rows[fusion.is_link]),
             loads=loads.table,
+            controls=read_controls(case, fusion),
         )
         network = loads.completed(network)
         _refuse_unbounded_exchange(case, network)
         _refuse_overflowing_costs(case, network)
         _refuse_remote_angle_limits(case, network)
         found = remarks.about(case, network, fusion, units, island)
-        warned = replace(network, warnings=(*case.warnings, *found, *lifted))
+        warned = replace(network, warnings=(*case.told, *case.control_notes, *found, *lifted))
         vars(warned).update(vars(network) | vars(warned))  # keeps what is derived already
         return warned
 

@@ -84,7 +84,8 @@ class MovableLoads:
 
     def _with_factor_limits(self, network: Network) -> Network:
         """The leader keeps the factor at 0 or more. No other limit of a terminal can bind."""
-        gens, stated, most = network.gens, self._stated, _most_factor(network)
+        # The staged network holds every setting of the controls.
+        gens, stated, most = network.gens, self._stated, _most_factor(network.staged)
         if not np.isfinite(most):
             cause = "every load has an unlimited generator at its own bus, so no factor is greatest"
             raise CaseError(self._case.origin.label, cause)

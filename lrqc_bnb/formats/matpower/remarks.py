@@ -57,6 +57,7 @@ def about(
         *_dips(network),
         *_branches(case, network),
         *_turns(network, fusion),
+        *_controls(case, network),
     ):
         if len(numbers):
             ends = f" (buses {_ends(case, numbers)})" if subject == "branch row" else ""
@@ -123,6 +124,14 @@ def _branches(case: Case, network: Network) -> _Remarks:
     )
     odd = case.branch[branches.rows - 1, Branch.BR_STATUS] != 1
     yield "branch row", branches.rows[odd], "a status other than 0 or 1 is read as in service"
+
+
+def _controls(case: Case, network: Network) -> _Remarks:
+    held = set(network.controls.entry.tolist())
+    idle = [each for entry, each in enumerate(case.controls) if entry not in held]
+    for subject, kinds in (("branch row", ("tap", "shift")), ("bus", ("bs",))):
+        numbers = np.unique([each.id for each in idle if each.kind in kinds])
+        yield subject, numbers, "out of service, so its control is left out"
 
 
 def _turns(network: Network, fusion: Fusion) -> _Remarks:

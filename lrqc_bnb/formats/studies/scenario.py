@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lrqc_bnb.formats.editing.edits import changed
-from lrqc_bnb.formats.editing.entries import PLACES, Draft
+from lrqc_bnb.formats.editing.entries import PLACES, TABLES, Draft
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, Gen
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -18,7 +18,7 @@ from lrqc_bnb.support.errors import InputError
 
 # The table whose rows each kind counts. "load" is PD in MW, at the bus's own power factor.
 KINDS = {
-    **{kind: table.removesuffix("_current") for kind, (table, _) in PLACES.items()},
+    **TABLES,
     **{"branch_status": "branch", "gen_status": "gen", "scale_load": "bus", "load": "bus"},
 }
 

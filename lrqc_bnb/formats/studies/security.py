@@ -59,6 +59,8 @@ class Contingencies:
         self.base, self.case, self.rules = network, editable(network), replace(rules, outages="all")
         if self.case.objective == "loadability":
             raise InputError("a secure dispatch needs the objective cost or losses")
+        if self.case.controls:
+            raise InputError("a secure dispatch cannot move taps or shunts; leave out the controls")
         self.outages = outages_of(self.case, rules.outages)
         for outage in self.outages:
             if outage.fault is not None:

@@ -94,7 +94,10 @@ def from_edits(edits: Any, what: str = "edits") -> list[Scenario]:
         }
         found[name] = Scenario(name, (Edit(given),) * bool(given))
         if unknown := [key for key in given if key not in _EDITS]:
-            found[name] = replace(found[name], fault=f"edit has no argument {unknown[0]!r}")
+            fault = f"edit has no argument {unknown[0]!r}"
+            if unknown[0] in ("controls", "parallel_together"):
+                fault = "a scenario keeps the controls of its case; give them to read_case or edit"
+            found[name] = replace(found[name], fault=fault)
     return list(found.values())
 
 

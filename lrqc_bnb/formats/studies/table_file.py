@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.formats.editing.entries import Draft
-from lrqc_bnb.formats.editing.places import Places
+from lrqc_bnb.formats.editing.places import Places, id_in
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType
-from lrqc_bnb.formats.sheet import Sheet, whole_of
+from lrqc_bnb.formats.sheet import Sheet
 from lrqc_bnb.formats.studies.scenario import KINDS, Entry, Scenario, Values
 from lrqc_bnb.formats.studies.titles import name_of, read_sheet
 from lrqc_bnb.support.arrays import Floats
@@ -22,7 +22,8 @@ _LONG = ("scenario", "kind", "id", "value")
 _LAYOUT = "scenario, kind, id and value; or a name and then factor, or one for each bus"
 _FACTOR = "scale_load|load_factor|load_scale|factor|scale|multiplier"
 _WHOLE_CASE = re.compile(rf"(?P<factor>{_FACTOR})|(total_|system_)?(load|demand)(_mw)?")
-_OF_ELEMENT = re.compile(rf"(?:({_FACTOR}|{'|'.join(KINDS)})_)?(?:bus_)?(\d{{1,15}})(_0)?")
+_TITLED = {re.sub(r"(\d)", r"_\1", kind): kind for kind in KINDS}  # c1 is c_1 in a column's name
+_OF_ELEMENT = re.compile(rf"(?:({_FACTOR}|{'|'.join(_TITLED)})_)?(?:bus_)?(\d{{1,15}})(_0)?")
 _NAMES = re.compile(r"scenario|name|label|sample|index|(date_?)?time(_?stamp)?|date|day|hour|step")
 _NOTES = re.compile(r"notes?|comments?|remarks?|description|")
 _SUMS = re.compile(r"(grand )?total|sum|average|mean", re.IGNORECASE)
@@ -84,24 +85,13 @@ def _entry(sheet: Sheet, places: Places, case: Case, kind: str, element: str, ce
     value = _value(sheet, cell, "the value", kind)
     if kind == "scale_load" and element.lower() in ("", "all", "*"):
         return Entry(kind, np.arange(len(case.bus)), np.full(len(case.bus), value))
-    if (whole := whole_of(element)) is not None:
-        return Entry.of(kind, places.row(KINDS[kind], whole), value)
-    ends = re.fullmatch(r"(\d{1,15}) ?- ?(\d{1,15})(?: ?[-#] ?(\w+))?", element, re.ASCII)
-    if ends and KINDS[kind] == "branch":
-        row = places.branch(int(ends[1]), int(ends[2]), ends[3])
-        if kind in ("angmin", "angmax") and case.branch[row, 0] != int(ends[1]):
-            kind, value = "angmax" if kind == "angmin" else "angmin", -value
-        return Entry.of(kind, row, value)
-    if named := re.fullmatch(r"([a-z]\w*) (\d{1,15})", element, re.ASCII):
-        return Entry.of(kind, places.row(KINDS[kind], (named[1], int(named[2]))), value)
-    what = "a bus number" if KINDS[kind] == "bus" else f"a {KINDS[kind]} row, counted from 1"
-    raise InputError(f"the id '{element[:40]}' is not {what}")
+    return Entry.of(*places.setting(kind, KINDS[kind], id_in(element, KINDS[kind]), value))
 
 
 def _value(sheet: Sheet, cell: str, what: str, kind: str) -> float:
     if cell.lower() in ("inf", "+inf", "-inf") and kind not in _LOADS:  # it removes a limit
         return float(cell)
-    return sheet.number(cell, what, is_factor=kind in ("scale_load", "vmin", "vmax"))
+    return sheet.number(cell, what, is_factor=kind in ("scale_load", "vmin", "vmax", "tap"))
 
 
 def _wide(sheet: Sheet, places: Places, case: Case) -> tuple[list[Scenario], list[str]]:
@@ -175,7 +165,9 @@ def _meanings(sheet: Sheet, places: Places) -> tuple[list[int], dict[int, tuple[
         if found := _WHOLE_CASE.fullmatch(name):
             target = "scale_load" if found["factor"] else "total", -1
         elif found := _OF_ELEMENT.fullmatch(name):
-            kind = "scale_load" if re.fullmatch(_FACTOR, found[1] or "") else found[1] or ""
+            kind = (
+                "scale_load" if re.fullmatch(_FACTOR, found[1] or "") else _TITLED.get(found[1], "")
+            )
             try:
                 target = kind, places.row(KINDS.get(kind, "bus"), int(found[2]))
             except InputError as error:

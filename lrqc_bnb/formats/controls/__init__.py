@@ -1,0 +1,1 @@
+"""Stating the controls of a case, and telling their setting in its terms."""
