@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from lrqc_bnb.relaxations.recipes import RELAXATIONS
+from lrqc_bnb.relaxations.recipes import RELAXATIONS, USUAL_TANGENTS
 from lrqc_bnb.support.errors import InputError, wrong_type
 
 CHOICES = {
@@ -55,6 +55,7 @@ class Settings:
     rotation: float | str = "volume"  # degrees, or "volume"
     cuts: bool = True
     bus_cuts: bool = True  # among the cuts
+    drops: bool = True  # the second bound, in voltage drops, where the first is not accurate
     psd: bool = True
     psd_form: str = "auto"  # "cliques", "factored", or by the network's structure
     max_clique: int = 16
@@ -74,7 +75,7 @@ class Settings:
                 limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
                 self._refuse(name, f"{noun} {limits}")
             object.__setattr__(self, name, int(value) if kind is Integral else float(value))
-        for name in ("cuts", "bus_cuts", "psd", "isolated"):
+        for name in ("cuts", "bus_cuts", "drops", "psd", "isolated"):
             if isinstance(getattr(self, name), str):  # "no" would count as True
                 self._refuse(name, "True or False")
         degrees = isinstance(self.rotation, int | float) and abs(self.rotation) <= 360
@@ -91,6 +92,12 @@ class Settings:
 
     def _refuse(self, name: str, wanted: str) -> None:
         raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    @classmethod
+    def lrqc(cls, **changes: Any) -> "Settings":
+        """LRQC with its tangent envelopes, OBBT and branching, and no other cut or bound."""
+        alone = {"psd": False, "cuts": False, "bus_cuts": False, "drops": False}
+        return cls(**{**alone, "segments": 2, "tangents": USUAL_TANGENTS, **changes})
 
     @classmethod
     def research(cls, **changes: Any) -> "Settings":

@@ -14,6 +14,7 @@ from lrqc_bnb.certificate.duality import Affine, Rows, Term, rows
 from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.physics import norm
+from lrqc_bnb.certificate.tangent_rows import tangent_lines
 from lrqc_bnb.model import Box
 from lrqc_bnb.support.arrays import Floats
 
@@ -137,6 +138,30 @@ def hull_angle(r: Region) -> Rows:
     )
 
 
+def hull_phasor(r: Region) -> Rows:
+    """exp(j theta) is the same mean of the vertices, turned by `middle`: the shares of each
+    voltage add up to 1."""
+    v, (_, x, y, _) = r.v, r.polygon
+    require(v.tangents > 0, "the layout has no tangents")
+    weight = v["weight"].reshape(len(r.middle), 4 * (v.segments + 2))
+    cos, sin = r.cos[_MIDDLE, :, None], r.sin[_MIDDLE, :, None]
+    vertex = np.tile(np.arange(v.segments + 2), 4)
+    return rows(
+        "zero",
+        ([(v["cos"], -1.0), (weight, (x * cos - y * sin)[:, vertex])], 0.0),
+        ([(v["sin"], -1.0), (weight, (x * sin + y * cos)[:, vertex])], 0.0),
+    )
+
+
+def angle_range(r: Region) -> Rows:
+    """lo <= theta <= hi"""
+    return rows("nonnegative", ([(r.v["theta"], 1.0)], -r.lo), ([(r.v["theta"], -1.0)], r.hi))
+
+
+def tangent(r: Region) -> Rows:
+    return tangent_lines(r.v, r.box)
+
+
 def angle_cut(r: Region) -> Rows:
     """|W| sin x >= 0 on narrow intervals, for x = theta - lo and x = hi - theta."""
     return rows("nonnegative", (r.across(_LOW, r.narrow), 0.0), (r.across(_HIGH, -r.narrow), 0.0))
@@ -227,7 +252,7 @@ def _of_controls(name: str) -> Callable[[Region], Rows]:
 BOX_ROWS: dict[str, Callable[[Region], Rows]] = {
     family.__name__: family
     for family in (
-        *(cycle, square_chord, hull, hull_angle, angle_cut),
+        *(cycle, square_chord, hull, hull_angle, hull_phasor, angle_range, tangent, angle_cut),
         *(wedge, lifted_cut, skew_product, skew_cut, current_cut),
         *(curve_line, bus_current, output_chord),
     )

@@ -3,10 +3,11 @@
 w = vm^2; wr + j wi = W = V[first] conj(V[second]); theta and skew as in a Box; va as in Cycles;
 output = [pg, qg]; square = (output / unit)^2; piece = (the highest cost line) / unit; curve =
 (a cost curve) / unit; current = |I|^2 for the current that a bus injects; fill is W for two buses
-that are no pair. Only `weight`, see `hull`, depends on the box as well. See drops.py for `drop` and
-`loss`, and control_rows.py for `passing`. A `lever` is as in a Box.
+that are no pair; cos + j sin = exp(j theta). Only `weight`, see `hull`, depends on the box as well.
+See drops.py for `drop` and `loss`, and control_rows.py for `passing`. A `lever` is as in a Box.
 
-The file chooses the order, the units, the segments and the cliques. Any choice is sound.
+The file chooses the order, the units, the segments, the tangents with their shifts, and the
+cliques. Any choice is sound.
 """
 
 from functools import cached_property
@@ -23,7 +24,7 @@ from lrqc_bnb.support.arrays import Floats, Ints
 
 Group = tuple[Ints, Ints, Floats]  # cliques of one size: buses, parents, scales
 
-_MOST_SEGMENTS = 100
+_MOST_SEGMENTS = _MOST_TANGENTS = 100
 _MOST_CLIQUE_ROWS = 5_000_000
 
 
@@ -43,6 +44,10 @@ class Layout:
             np.r_[self.square_unit, self.piece_unit, self.curve_unit] > 0, "a unit is not positive"
         )
         self.segments = whole(hints, "segments", _MOST_SEGMENTS + 1)
+        self.tangents, self.shifts = 0, np.zeros((0, pairs))
+        if "tangents" in hints:
+            self.tangents = whole(hints, "tangents", _MOST_TANGENTS + 1)
+            self.shifts = floats(hints, "shifts", (4, pairs))
         self.groups = [_group(each, buses) for each in hints["cliques"]]
         if sum(each.size * each.shape[1] for each, _, _ in self.groups) > _MOST_CLIQUE_ROWS:
             raise ValueError("the cliques are too large")
@@ -68,6 +73,7 @@ class Layout:
             "passing": stages.terminals * has_currents,
             **dict.fromkeys(("passing_wr", "passing_wi"), len(stages.series) * has_currents),
             "weight": pairs * 4 * (self.segments + 2) if self.segments else 0,
+            **dict.fromkeys(("cos", "sin"), pairs if self.tangents else 0),
             **dict.fromkeys(("drop", "loss"), pairs if in_drops else 0),
         }
         self._named, self.count = dict[str, Ints](), 0
@@ -97,7 +103,7 @@ class Layout:
         return cost
 
     def _fixed_bounds(self) -> tuple[Floats, Floats]:
-        """Those of the outputs, the cost's variables, the weights and the stages' currents."""
+        """Those of outputs, the cost's variables, weights, cos, sin and the stages' currents."""
         costs, lo, hi = self.network.costs, np.zeros(self.count), np.ones(self.count)
         lo[self["output"]], hi[self["output"]] = output_limits(self.network, self.ends)
         reach = Ball(np.maximum(abs(lo), abs(hi))[self["output"]])
@@ -106,6 +112,7 @@ class Layout:
         line = reach[costs.segment_output] * abs(costs.segment_slope) + abs(costs.segment_intercept)
         np.maximum.at(hi, self["piece"][self.piece_of], (line / self.piece_unit[self.piece_of]).hi)
         lo[self["piece"]] = -hi[self["piece"]]
+        lo[self["cos"]] = lo[self["sin"]] = -1
         if len(self["passing"]):
             stages, most = self.network.stages, Ball(self.network.stages.current)
             hi[self["passing"]] = (most * most).hi

@@ -63,6 +63,7 @@ _GROUPS = {
         "rotation": _flag("rotation of those envelopes", "DEGREES|volume", degrees_or_name),
         "no-cuts": _switch("cuts", "leave out the linear cuts"),
         "no-bus-cuts": _switch("bus_cuts", "leave out the bus-current cuts and the factored form"),
+        "no-drops": _switch("drops", "leave out the bound in voltage drops, for stiff grids"),
         "no-psd": _switch("psd", "leave out the PSD constraint, in either form"),
         "psd-form": _flag("hold it by cliques or in factored form; auto goes by the structure"),
         "max-clique": _flag("split PSD cliques of more buses than this", "N", int),
@@ -77,8 +78,9 @@ def add_settings_arguments(parser: argparse.ArgumentParser, omit: Collection[str
     """Add a flag for each field of Settings that is not named in `omit`."""
     parser.add_argument(
         "--preset",
-        choices=["research", "selection"],
-        help="research: no root starts, light tightening, no PSD constraint, one node at a time; "
+        choices=["lrqc", "research", "selection"],
+        help="lrqc: LRQC with tangent envelopes, tightening and branching, and nothing else; "
+        "research: no root starts, light tightening, no PSD constraint, one node at a time; "
         "selection: the settings of that suite, with cheap and isolated nodes",
     )
     for title, flags in _GROUPS.items():

@@ -31,7 +31,7 @@ def moves_for(toolkit: Toolkit) -> list[Move]:
     forms = [FACTORED] * recipe.factored + [CLIQUES] * bool(recipe.cliques) + [CONIC]
     bounds = {form: Bound(toolkit, form) for form in forms}
     moves: list[Move] = [LocalAtRoot(toolkit), LocalBelow(toolkit), *bounds.values()]
-    moves.append(InDrops(toolkit))
+    moves += [InDrops(toolkit)] * settings.drops
     if recipe.factored:
         moves += [Afresh(toolkit, FACTORED), Refute(toolkit)]
     if settings.obbt != "off":

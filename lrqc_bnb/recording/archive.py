@@ -5,7 +5,7 @@ import time
 
 from lrqc_bnb.model import Network
 from lrqc_bnb.recording.checkpoint import Checkpoint, load
-from lrqc_bnb.recording.proof import Proof, is_certifiable
+from lrqc_bnb.recording.proof import UNCERTIFIABLE, Proof, is_certifiable
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.state import State
 from lrqc_bnb.settings import Settings
@@ -43,7 +43,7 @@ class Archive:
         if resume is not None:
             settings, state = load(resume, self._network, settings, self._proof)
         if not is_certifiable(settings):
-            self._forgo("a certificate needs the relaxation soc, sdp, or lrqc with no tangents")
+            self._forgo(UNCERTIFIABLE)
         elif resume is not None and self._proof is not None and not self._proof.size:
             self._forgo(f"{resume}: this checkpoint lost its proof, so no certificate can follow")
         return settings, state

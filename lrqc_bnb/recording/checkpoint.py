@@ -34,7 +34,7 @@ from lrqc_bnb.tree.node import Branch, Node
 # The settings that decide the rows, and with them whether there is a proof to carry on.
 _RELAXATION = ("relaxation", "segments", "tangents", "rotation", "cuts", "psd", "max_clique")
 # A checkpoint may lack these, and then goes on with whatever they are set to.
-_LATER = ("bus_cuts", "psd_form")
+_LATER = ("bus_cuts", "psd_form", "drops")
 _NUMBERS = [f.name for f in fields(State) if f.type in (int, float)]
 _SUMS = {"calls": 0, "seconds": 0.0, "gain": 0.0}
 _UNSAVED = ("_warm", "outputs", "_ahead")  # of a node: they only save work

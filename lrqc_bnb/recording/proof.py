@@ -19,6 +19,7 @@ from lrqc_bnb.recording.trimming import LEADS, Entry, needed
 from lrqc_bnb.relaxations.cliques import Cliques
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
+from lrqc_bnb.relaxations.trigonometry import TangentEnvelopes
 from lrqc_bnb.search.state import State
 from lrqc_bnb.settings import Settings
 from lrqc_bnb.steps import Copied, Propagated, Step, Sweep, Wave
@@ -27,12 +28,12 @@ from lrqc_bnb.support.files import StrPath, atomic_writer, output_errors
 from lrqc_bnb.tree.events import Event
 
 _CHUNK = 2**20
+UNCERTIFIABLE = "a certificate needs the relaxation soc, sdp or lrqc"
 
 
 def is_certifiable(settings: Settings) -> bool:
     """Whether the verifier knows all the rows that these settings ask for."""
-    name = settings.relaxation
-    return name in ("soc", "sdp") or (name == "lrqc" and not settings.tangents)
+    return settings.relaxation in ("soc", "sdp", "lrqc")
 
 
 class Proof:
@@ -108,6 +109,7 @@ class Proof:
 def layout_record(relaxation: Relaxation) -> Record:
     families = relaxation.families
     groups = [group for f in families if isinstance(f, Cliques) for group in f.groups]
+    lines = next((f for f in families if isinstance(f, TangentEnvelopes)), None)
     return {
         "kind": "layout",
         "variables": list(relaxation.variables.named),
@@ -116,6 +118,7 @@ def layout_record(relaxation: Relaxation) -> Record:
         "square_unit": relaxation.generation.square_unit,
         "piece_unit": relaxation.generation.piece_unit,
         "cliques": [dict(zip(("buses", "parents", "scales"), g, strict=True)) for g in groups],
+        **({"tangents": lines.count, "shifts": lines.shifts} if lines else {}),
     }
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from lrqc_bnb.conic.program import Cone, Rows
 from lrqc_bnb.envelopes.arc import arc_polygon, sinc
-from lrqc_bnb.envelopes.tangents import QUARTERS, chord_slope, intercept, upper_lines
+from lrqc_bnb.envelopes.tangents import QUARTERS, intercept, upper_lines
 from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.model.slopes import chord_slope
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
 from lrqc_bnb.support.arrays import Floats
@@ -60,14 +61,14 @@ class TangentEnvelopes(Family):
 
     def __init__(self, network: Network, variables: Variables, shifts: Floats, count: int) -> None:
         super().__init__(network, variables)
-        self._shifts, self._count = np.concatenate([shifts.T + q for q in QUARTERS]), count
+        self.shifts, self.count = np.concatenate([shifts.T + q for q in QUARTERS]), count
 
     def box_rows(self, region: Region) -> list[Rows]:
-        lo, hi = region.box.theta_lo - self._shifts, region.box.theta_hi - self._shifts
-        slopes, heights = upper_lines(lo, hi, self._count)
+        lo, hi = region.box.theta_lo - self.shifts, region.box.theta_hi - self.shifts
+        slopes, heights = upper_lines(lo, hi, self.count)
         lines = (
             _below_line(self.variables, shift, slope, height)
-            for side, shift in enumerate(self._shifts)
+            for side, shift in enumerate(self.shifts)
             for slope, height in zip(slopes[side].T, heights[side].T, strict=True)
         )
         return [rows("tangent", Cone.NONNEGATIVE, *lines)]

@@ -15,7 +15,7 @@ from lrqc_bnb.model import OperatingPoint, root_box
 from lrqc_bnb.model.security import Outage, Security
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.primal.polishing import Polished
-from lrqc_bnb.recording.proof import is_certifiable
+from lrqc_bnb.recording.proof import UNCERTIFIABLE, is_certifiable
 from lrqc_bnb.scenarios.crew import Crew
 from lrqc_bnb.scenarios.proofs import solve_and_prove
 from lrqc_bnb.scenarios.responses import SecureKit
@@ -56,9 +56,7 @@ def solve_secure(
     if certificate is not None:
         check_writable(certificate)
         if not is_certifiable(settings):
-            raise InputError(
-                "a certificate needs the relaxation soc, sdp, or lrqc with no tangents"
-            )
+            raise InputError(UNCERTIFIABLE)
     problem = Contingencies(read_case(network), secure)
     alone = replace(settings, jobs=1, scheduler=None)
     kit = SecureKit(problem, alone, proves=certificate is not None)

@@ -20,7 +20,7 @@ from lrqc_bnb.formats.studies.scenario import Scenario
 from lrqc_bnb.formats.studies.starts import with_starts
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.cause import checked_kinds
-from lrqc_bnb.recording.proof import is_certifiable
+from lrqc_bnb.recording.proof import UNCERTIFIABLE, is_certifiable
 from lrqc_bnb.scenarios import answers
 from lrqc_bnb.scenarios.answers import Answer, Question, Row, StudyKit
 from lrqc_bnb.scenarios.crew import Crew
@@ -94,7 +94,7 @@ def solve_scenarios(
     if callback is not None and not callable(callback):
         raise wrong_type("callback", "a function of a row and two counts", callback)
     if certificates is not None and not is_certifiable(settings):
-        raise InputError("a certificate needs the relaxation soc, sdp, or lrqc with no tangents")
+        raise InputError(UNCERTIFIABLE)
     case, arrays = editable(network), {"scale_load": scale_load, "pd": pd, "qd": qd}
     scenarios = _scenarios(case, outages, table, edits, arrays)
     scenarios = scenarios if start is None else with_starts(scenarios, start)

@@ -17,8 +17,9 @@ from matplotlib.figure import Figure
 
 from lrqc_bnb import InputError, read_case
 from lrqc_bnb.envelopes.arc import arc_polygon, cosine_range, fewest_segments, sine_range
-from lrqc_bnb.envelopes.tangents import QUARTERS, contact_range, upper_lines
+from lrqc_bnb.envelopes.tangents import QUARTERS, upper_lines
 from lrqc_bnb.envelopes.volume import ROTATIONS, rotated_volumes
+from lrqc_bnb.model.slopes import contact_range
 from lrqc_bnb.relaxations.rotation import admittance_angles
 from plots.saving import save
 

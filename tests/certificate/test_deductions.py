@@ -27,7 +27,9 @@ def box_round(network, point, rng):
 @pytest.mark.parametrize("seed", range(60))
 def test_rows_and_bounds_hold_at_a_feasible_point(seed):
     (network, point), rng = extended_network_with_point(seed), np.random.default_rng(seed)
-    relaxation = build(network, recipe_for(network, Settings(segments=1 + seed % 5)))
+    rotation = "volume" if seed % 7 == 0 else rng.uniform(-360, 360)
+    settings = Settings(segments=1 + seed % 5, tangents=seed % 4, rotation=rotation)
+    relaxation = build(network, recipe_for(network, settings))
     box = box_round(network, point, rng)
     system = Deductions(network, layout_record(relaxation)).system(box)
     x, slack = relaxation.lift(box, point), system.offset.mid.copy()

@@ -25,6 +25,10 @@ RUNS = {
         lambda: read_case("pglib_opf_case3_lmbd__api"),
         {"obbt": "light", "node_limit": 1, "psd_form": "factored"},
     ),
+    "tangents": (
+        lambda: read_case("pglib_opf_case3_lmbd__api"),
+        {"obbt": "light", "node_limit": 1, "tangents": 2, "psd": False, "cuts": False},
+    ),
     "drops": (lambda: chain(4, 1e-6, 1e-6, 2.0), {}),
     "winding": (lambda: read_case("free_ring"), {}),
     "infeasible": (lambda: read_case("infeasible"), {}),

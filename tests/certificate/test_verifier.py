@@ -29,6 +29,8 @@ SETTINGS = [
     Settings(cuts=False),
     Settings(relaxation="soc", psd=False),
     Settings(relaxation="sdp", cuts=False, obbt="off"),
+    Settings.lrqc(),
+    Settings(tangents=2, rotation=30),
 ]
 
 
@@ -72,7 +74,7 @@ def assert_agrees(verdict, result):
         assert verdict.lower_bound == pytest.approx(result.lower_bound, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(21))
 def test_random_networks_verify_to_the_reported_bounds(seed, tmp_path):
     network, path = random_network(seed), tmp_path / "c"
     settings = replace(SETTINGS[seed % len(SETTINGS)], jobs=1, node_limit=2)
@@ -101,7 +103,7 @@ def test_a_run_stopped_with_the_gap_open_verifies(network, events, tmp_path):
     assert_agrees(verify(network, tmp_path / "c"), result)
 
 
-@pytest.mark.parametrize("settings", [Settings(relaxation="qc"), Settings(tangents=2)])
+@pytest.mark.parametrize("settings", [Settings(relaxation="qc"), Settings(relaxation="rqc")])
 def test_rows_that_the_verifier_lacks_are_refused_up_front(network, settings, tmp_path):
     with pytest.raises(InputError, match="a certificate needs"):
         solve(network, settings, certificate=tmp_path / "c", callback=pytest.fail)
@@ -288,7 +290,7 @@ def test_the_verifier_imports_nothing_of_the_solver():
     allowed = {f"lrqc_bnb.certificate.{path.stem}" for path in sources}
     allowed |= {
         f"lrqc_bnb.{name}"
-        for name in ("certificate", "formats", "gaps", "model", "model.composition")
+        for name in ("certificate", "formats", "gaps", "model", "model.composition", "model.slopes")
     }
     allowed |= {f"lrqc_bnb.formats.{name}" for name in ("listing", "studies.security")}
     allowed |= {f"lrqc_bnb.support.{name}" for name in ("arrays", "errors", "files")}
