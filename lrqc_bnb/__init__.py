@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lrqc_bnb.model import Box as Box
     from lrqc_bnb.model import Network as Network
     from lrqc_bnb.model import OperatingPoint as OperatingPoint
+    from lrqc_bnb.model.coordinates import Coordinate as Coordinate
     from lrqc_bnb.modelling.export import to_pyomo as to_pyomo
     from lrqc_bnb.scenarios.secure import solve_secure as solve_secure
     from lrqc_bnb.scenarios.study import Study as Study
@@ -54,6 +55,7 @@ _NAMES = {
     "formats": ["CaseWarning", "Constraint", "Control", "edit", "read_case", "read_point"],
     "modelling.export": ["to_pyomo"],
     "model": ["Box", "Network", "OperatingPoint"],
+    "model.coordinates": ["Coordinate"],
     "tree.events": ["Event"],
     "search.loop": ["Search"],
     "tree.node": ["Node"],

@@ -1,6 +1,7 @@
 """What the tree log and the report both follow in a stream of events."""
 
 from lrqc_bnb.model import Network
+from lrqc_bnb.model.coordinates import coordinates
 from lrqc_bnb.tree.events import Event
 from lrqc_bnb.tree.node import Node
 
@@ -28,11 +29,5 @@ def output_names(network: Network) -> list[str]:
 
 def coordinate_names(network: Network) -> list[str]:
     """A name for each coordinate of a Box, with the case's own bus numbers."""
-    ids, pairs = network.buses.ids, network.pairs
-    ends = [f"{a}-{b}" for a, b in zip(ids[pairs.first], ids[pairs.second], strict=True)]
-    outputs = output_names(network)
-    return [
-        *(f"vm {bus}" for bus in ids),
-        *(f"{kind} {end}" for kind in ("theta", "skew") for end in ends),
-        *(outputs[k] for k in network.costs.curve_outputs),
-    ]
+    own = coordinates(network)[: -2 * len(network.staged.gens) or None]
+    return [f"{kind} {row or '-'.join(map(str, buses))}" for kind, buses, row in own]

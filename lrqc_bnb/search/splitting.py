@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lrqc_bnb.model import Network
+from lrqc_bnb.model.coordinates import Coordinate, coordinates
 from lrqc_bnb.node.moves import Bench
 from lrqc_bnb.node.probing import ahead, probed
 from lrqc_bnb.node.toolkit import Toolkit
@@ -29,6 +30,10 @@ class Context:
         )
         self.candidates.flags.writeable = False
         self.solves, self._probed = 0, dict[Split, tuple[object, ...]]()
+
+    def describe(self, coordinate: int) -> Coordinate:
+        toolkit = self._toolkit
+        return toolkit.latest("coordinates", None, lambda: coordinates(toolkit.network))[coordinate]
 
     def split(self, coordinate: int) -> Split:
         toolkit = self._toolkit

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.model.coordinates import Coordinate
 from lrqc_bnb.strategies.loading import Misuse, Plugin, Role
 from lrqc_bnb.strategies.rules import RULES
 from lrqc_bnb.strategies.selectors import SELECTORS
@@ -98,6 +99,13 @@ class _CheckedContext:
         self.__node, self.__context = node, context
         self.candidates, self.cutoff = _frozen(context.candidates), context.cutoff
 
+    def describe(self, coordinate: int) -> Coordinate:
+        box = self.__node.box
+        count = len(box.lo) + (0 if box.limits is None else box.limits.shape[1])
+        if not 0 <= _whole_number(coordinate) < count:
+            raise Misuse(f"coordinate {coordinate} is not between 0 and {count - 1}")
+        return self.__context.describe(int(coordinate))
+
     def split(self, coordinate: int) -> Split:
         return self.__context.split(_checked_coordinate(coordinate, self.__context))
 
@@ -108,10 +116,14 @@ class _CheckedContext:
         return self.__context.probe(checked)
 
 
-def _checked_coordinate(answer: Any, context: BranchingContext) -> int:
+def _whole_number(answer: Any) -> int:
     if not isinstance(answer, Integral) or isinstance(answer, bool):
         raise Misuse(f"{reprlib.repr(answer)} is not a coordinate, which is a whole number")
-    if (coordinate := int(answer)) not in context.candidates:
+    return int(answer)
+
+
+def _checked_coordinate(answer: Any, context: BranchingContext) -> int:
+    if (coordinate := _whole_number(answer)) not in context.candidates:
         raise Misuse(f"coordinate {coordinate} is not among context.candidates")
     return coordinate
 

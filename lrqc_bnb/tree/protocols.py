@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from lrqc_bnb.model import OperatingPoint
+from lrqc_bnb.model.coordinates import Coordinate
 from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.tree.events import Fate
 from lrqc_bnb.tree.node import Node
@@ -52,6 +53,9 @@ class BranchingContext(Protocol):
     @property
     def cutoff(self) -> float:
         """A node whose bound reaches this is pruned; infinite while there is no incumbent."""
+
+    def describe(self, coordinate: int) -> Coordinate:
+        """Its kind and the case's numbers of its buses. It need not be a candidate."""
 
     def split(self, coordinate: int) -> Split:
         """The coordinate with the split point that the settings ask for."""

@@ -50,6 +50,8 @@ def _unlock(array):
         (_rule(lambda node, context: Split(0, math.nan)), "at nan, which is not strictly"),
         (_rule(lambda node, context: Split(0, "1")), "at '1', which is not strictly"),
         (_rule(lambda node, context: Split(0, node.box.hi[0])), "not strictly"),
+        (_rule(lambda node, context: context.describe(-1)), "-1 is not between 0 and"),
+        (_rule(lambda node, context: context.describe(0.0)), "0.0 is not a coordinate"),
         (_rule(lambda node, context: context.split(99)), "99 is not among"),
         (_rule(lambda node, context: context.probe([Split(0, 7.0)])), "not strictly"),
         (_rule(lambda node, context: context.probe(context.split(0))), "a list of splits"),
