@@ -8,7 +8,7 @@ import numpy as np
 
 from lrqc_bnb.formats.matpower.case import Case, case_from_fields
 from lrqc_bnb.formats.matpower.columns import Branch, Bus
-from lrqc_bnb.formats.pandapower import limits, units
+from lrqc_bnb.formats.pandapower import controls, limits, units
 from lrqc_bnb.formats.pandapower.admittances import ConverterError, Grid, passive_grid
 from lrqc_bnb.formats.pandapower.costs import cost_tables
 from lrqc_bnb.formats.pandapower.frames import (
@@ -129,6 +129,7 @@ def _case(net: Any, grid: Grid, options: Options, label: str, name: str) -> Case
         dispatchable_loads=False,  # pandapower gives a controllable load independent P and Q
         dc_lines=bool(dc_lines.elements),
         elements=elements,
+        declared=controls.declared(net, grid, options.release, label),
         warnings=tuple(text for part in (*remarks, current_remarks, cost_remarks) for text in part),
     )
 
@@ -138,7 +139,7 @@ def _left_out(net: Any, grid: Grid) -> Iterator[str]:
     text = "not connected to a slack, so left out with its elements, as in pandapower"
     yield from remark("bus", net.bus, unsupplied, text)
     if "controller" in net:
-        text = "left out, as in runopp; taps and set points stay as they are"
+        text = f"left out, as in runopp; {controls.HELD_TAPS}"
         yield from remark("controller", net.controller, flags(net.controller, "in_service"), text)
 
 

@@ -36,6 +36,8 @@ _TITLES = {
 }
 _SINCE = {"fixed shunt": 31, "system-wide": 34, "switching device": 34}
 _TWELVE_RATES = "RATE" + " -" * 11
+_BLOCKS = " ".join(f"N{k} B{k}" for k in range(1, 9))
+_SWITCHED_BLOCKS = " ".join(f"S{k} N{k} B{k}" for k in range(1, 9))
 
 # The fields of each kind of line, from each version on.
 _FIELDS = {
@@ -61,9 +63,9 @@ _FIELDS = {
     "transformer": {29: "I J K CKT CW CZ CM MAG1 MAG2 - NAME STATUS - - - - - - - - - ZCOD"},
     "impedances": {29: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"},
     "winding": {
-        29: "WINDV NOMV ANG RATE - - COD - - - - - - TAB",
-        34: f"WINDV NOMV ANG {_TWELVE_RATES} COD - - - - - - TAB",
-        35: f"WINDV NOMV ANG {_TWELVE_RATES} COD - - - - - - - TAB",
+        29: "WINDV NOMV ANG RATE - - COD - RMA RMI - - NTP TAB",
+        34: f"WINDV NOMV ANG {_TWELVE_RATES} COD - RMA RMI - - NTP TAB",
+        35: f"WINDV NOMV ANG {_TWELVE_RATES} COD - - RMA RMI - - NTP TAB",
     },
     "two-terminal DC line": {29: "NAME MDC - SETVL VSCHD"},
     "converter": {29: "I - ANMX ANMN"},
@@ -72,10 +74,10 @@ _FIELDS = {
     "multi-terminal DC line": {29: "NAME NCONV NDCBS NDCLN MDC"},
     "FACTS device": {29: "NAME I J MODE"},
     "switched shunt": {
-        29: "I MODSW - - - - BINIT",
-        30: "I MODSW - - - - - BINIT",
-        32: "I MODSW - STATUS - - - - - BINIT",
-        35: "I ID MODSW - STATUS - - - - - - BINIT",
+        29: f"I MODSW - - - - BINIT {_BLOCKS}",
+        30: f"I MODSW - - - - - BINIT {_BLOCKS}",
+        32: f"I MODSW ADJM STATUS - - - - - BINIT {_BLOCKS}",
+        35: f"I ID MODSW ADJM STATUS - - - - - - BINIT {_SWITCHED_BLOCKS}",
     },
     "GNE device": {29: "NAME"},
     "induction machine": {29: "I ID STATUS"},

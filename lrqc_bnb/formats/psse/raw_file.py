@@ -10,6 +10,7 @@ import numpy as np
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.matpower.case import Case, Origin, case_from_fields
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType, Gen
+from lrqc_bnb.formats.psse.controls import HELD_SHUNT, declared
 from lrqc_bnb.formats.psse.devices import add_dc_lines, refuse_devices
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import RawFile, split_sections
@@ -45,7 +46,7 @@ def case_from_raw(text: str, label: str, dc_lines: bool, current_limits: bool) -
     ):
         for record in raw.records(section):
             add(tables, record)
-    add_transformers(raw, tables)
+    windings = add_transformers(raw, tables)
     for record in raw.records("switching device"):
         _add_switch(tables, record)
     add_dc_lines(raw, tables)
@@ -64,6 +65,7 @@ def case_from_raw(text: str, label: str, dc_lines: bool, current_limits: bool) -
     origin = Origin(label, PurePath(label).stem, {"baseMVA": raw.header.line}, dict(tables.lines))
     notes = [title.text for title in raw.titles if title.text and title not in displaced]
     case = case_from_fields(fields, origin, notes)
+    case = replace(case, declared=declared(label, windings, raw.records("switched shunt")))
     warnings = list(_warnings(raw, tables))
     rated = _ratings_of_current(raw, case)
     if rated.any() and not current_limits:
@@ -154,7 +156,7 @@ def _add_fixed_shunt(tables: Tables, record: Record) -> None:
 def _add_switched_shunt(tables: Tables, record: Record) -> None:
     add_shunt(tables.bus(record), 1j * record.number("BINIT", 0) * record.is_on)
     if record.is_on and record.integer("MODSW", 1):
-        tables.remark(record, "a switched shunt is held at BINIT")
+        tables.remark(record, HELD_SHUNT)
 
 
 def _add_generator(tables: Tables, record: Record) -> None:

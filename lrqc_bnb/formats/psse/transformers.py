@@ -5,11 +5,13 @@ unit of the windings' own voltages. The magnetizing admittance is a shunt at the
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
+from lrqc_bnb.formats.psse.controls import HELD_WINDING, Adjustable
 from lrqc_bnb.formats.psse.records import Record
 from lrqc_bnb.formats.psse.sections import Item, RawFile
 from lrqc_bnb.formats.psse.tables import Tables, are_live
@@ -38,8 +40,9 @@ class _Winding:
         return self.record.number("ANG", 0)
 
 
-def add_transformers(raw: RawFile, tables: Tables) -> None:
+def add_transformers(raw: RawFile, tables: Tables) -> list[Adjustable]:
     """Those of two windings come first, and star points are numbered as MATPOWER does."""
+    adjustable: list[Adjustable] = []
     corrections = dict(_correction(item, raw.version) for item in raw.items["impedance correction"])
     star = 10 ** len(str(max(tables.buses, default=0)))
     for head, impedances, *lines in sorted(raw.items["transformer"], key=len):
@@ -63,10 +66,45 @@ def add_transformers(raw: RawFile, tables: Tables) -> None:
         if is_excited and magnetizing:
             tables.remark(head, "the magnetizing admittance is kept; MATPOWER drops it")
         if any(line.integer("COD", 0) > 0 for line in lines):
-            tables.remark(head, "a regulating transformer is held at its stored ratio and angle")
+            tables.remark(head, HELD_WINDING)
         if head.integer("CZ", 1) != 1 and any(w.nominal != 1 for w in windings):
             text = "the impedance is on the winding's voltage; MATPOWER scales it by NOMV / BASKV"
             tables.remark(head, f"{text} squared")
+        adjustable += _adjustable(tables, head, windings, branch, corrections)
+    return adjustable
+
+
+def _adjustable(
+    tables: Tables, head: Record, windings: list[_Winding], first: int, corrections: _Corrections
+) -> Iterator[Adjustable]:
+    """Each of the transformer's branches, from row `first` on, has a winding at its from-end."""
+    code = head.integer("CW", 1)
+    for row, winding in zip(range(first, len(tables.rows["branch"])), windings, strict=False):
+        if winding.record.integer("COD", 0):
+            tap, shift = tables.rows["branch"][row][[Branch.TAP, Branch.SHIFT]].tolist()
+            unit = (
+                1 / float(winding.bus[Bus.BASE_KV])
+                if code == 2
+                else winding.nominal
+                if code == 3
+                else 1.0
+            )
+            number = winding.record.integer("TAB", 0)
+            points = corrections.get(number) if number else None
+            yield Adjustable(
+                record=winding.record,
+                row=row,
+                is_in_kv=code == 2,
+                unit=unit,
+                ratio=winding.ratio,
+                across=(winding.ratio / tap, winding.shift - shift),
+                correction=points,
+                is_over_angle=points is not None and len(points) > 0 and _is_over_angle(points),
+            )
+
+
+def _is_over_angle(points: Floats) -> bool:
+    return bool(points[0, 0] < _RATIOS[0] or points[-1, 0] > _RATIOS[1])
 
 
 def _winding(head: Record, line: Record, bus: Floats) -> _Winding:
@@ -197,7 +235,7 @@ def _factor(tables: Tables, winding: _Winding, corrections: _Corrections) -> com
     points = corrections.get(number, np.zeros((0, 3)))
     if len(points) == 0 or (np.diff(points[:, 0]) <= 0).any():
         raise line.error(f"impedance correction table {number} is missing or not in rising order")
-    is_angle = points[0, 0] < _RATIOS[0] or points[-1, 0] > _RATIOS[1]
+    is_angle = _is_over_angle(points)
     if is_angle != (abs(line.integer("COD", 0)) in _ANGLE_CONTROLS):
         over, other = ("angle", "ratio") if is_angle else ("ratio", "angle")
         text = f"the correction table is read over the {over}, as its range shows"

@@ -54,6 +54,16 @@ def test_transformers_of_version_2(save, columns, cost):
     assert optimum(save("2.14.10", substation(**columns)))[0] == pytest.approx(cost, rel=1e-8)
 
 
+def test_the_controls_of_version_2(save):
+    steps = {"tap_min": 0, "tap_max": 3}
+    shifter = substation(trafo={**steps, "tap_phase_shifter": True})
+    controls = read_case(save("2.14.10", shifter), controls="case").controls
+    assert controls.values == pytest.approx(2 * np.arcsin(0.01 * np.arange(4)))
+    star = substation(trafo3w=at_star("mv", 0.0)["trafo3w"] | steps)
+    with pytest.raises(CaseError, match="trafo3w 0: a tap at the star point"):
+        read_case(save("2.14.10", star), controls="case")
+
+
 def test_an_impedance_of_version_2_has_no_limit(save):
     net = substation()
     pp.create_impedance(net, 0, 2, 0.001, 0.004, 1.0)
