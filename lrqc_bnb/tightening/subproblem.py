@@ -88,8 +88,8 @@ class Subproblem:
     columns: Ints
     cutoff: float
     scale: float
-    seed: Floats  # the anchor's multipliers, for the rows of `program`
-    solved: ConicProgram  # what the solver sees: `program`, or its slices
+    seed: Floats  # the anchor's multipliers, for the rows that are solved, before any slicing
+    solved: ConicProgram  # what the solver sees: `program` less spare rows, perhaps in slices
     mapping: sparse.csr_array | None  # from the rows of `program` to those of `solved`
 
 
@@ -106,7 +106,9 @@ class Subproblems:
         self._essential[v.named.get("vm", [])] = not has_cuts
         if len(constrained := network.sides.terms(Quantity.VM)[1]):
             self._essential[v.named["vm"][constrained]] = True
-        program = relaxation.pattern
+        program, spans = relaxation.pattern, relaxation.spans
+        names = ("hull_phasor", "tangent") if "hull_phasor" in spans else ()
+        self._tangent_spans = [spans[name] for name in names]
         entries, self._cone_of_row = program.matrix.tocoo(), program.cone_of_row
         places = entries.col, self._cone_of_row[entries.row]
         shape = v.count, self._cone_of_row[-1] + 1
@@ -142,9 +144,22 @@ class Subproblems:
         values[passing] = 0
         scale = 1 / max(abs(values).max(), abs(offset), 1e-12)
         part = program.part(rows, columns).with_row("cutoff", scale * values, scale * offset)
-        seed = np.append(anchor.z[rows], 0.0)
-        solved, mapping = (part, None) if exact else sliced(part, seed)
+        solved, seed, mapping = part, np.append(anchor.z[rows], 0.0), None
+        if (spare := np.append(self._spare_rows(box)[rows], False)).any():
+            solved, seed = part.part(np.flatnonzero(~spare), np.arange(len(columns))), seed[~spare]
+            mapping = sparse.eye_array(len(spare), format="csr")[~spare]
+        if not exact:
+            solved, slices = sliced(solved, seed)
+            mapping = slices if mapping is None else slices @ mapping
         return Subproblem(part, rows, columns, cutoff, scale, seed, solved, mapping)
+
+    def _spare_rows(self, box: Box) -> Bools:
+        """Marks the tangent envelopes of narrow pairs. Beside the hull they hardly move a bound,
+        and take a third of a solve. They get no multiplier: a price would fall on the weights."""
+        spare, narrow = np.zeros(len(self._cone_of_row), bool), box.theta_hi - box.theta_lo <= _WIDE
+        for span in self._tangent_spans:
+            spare[span] = np.repeat(narrow, (span.stop - span.start) // max(len(narrow), 1))
+        return spare
 
     def without_hull(self, box: Box) -> tuple[Ints, Ints]:
         """The rows and columns that are left when the narrow pairs rely on the cuts."""
