@@ -8,7 +8,7 @@ from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.relaxations.cuts import across, along
 from lrqc_bnb.relaxations.family import Affine, Family, Region, rows
 from lrqc_bnb.relaxations.variables import Variables
-from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.arrays import Floats, summed
 
 
 class ArcHull(Family):
@@ -52,6 +52,22 @@ class ArcHull(Family):
             Affine([(v.theta, -1.0), (weight, angle)], slack + middle),
         )
         return [rows("hull", Cone.ZERO, *means), rows("hull_angle", Cone.NONNEGATIVE, *link)]
+
+    def given_away(self, spread: Floats, on_hull: Floats, on_chord: Floats) -> Floats:
+        """About the cost that the width of each voltage, and then of each angle, takes off a bound
+        with these multipliers of `hull` and `square_chord`.
+
+        The weights can give a coordinate x a variance of up to its `spread`, (x - lo) (hi - x).
+        Along the arc's middle, W is then off by half the angle's variance and by the voltages'
+        covariance; across it, by the angle's with each voltage. Two widths share a covariance.
+        """
+        buses, pairs = len(self.network.buses), self.network.pairs
+        along, across = abs(on_hull.reshape(-1, 4)[:, 2:].T) / 2
+        ends = np.array([pairs.first, pairs.second])
+        angle, voltage = np.sqrt(spread[buses : buses + len(pairs)]), np.sqrt(spread[ends])
+        mixed = across * angle * voltage
+        at_ends = summed(ends.ravel(), (mixed + along * voltage.prod(axis=0)).ravel(), buses)
+        return np.r_[at_ends + on_chord * spread[:buses], along * angle**2 + mixed.sum(axis=0)]
 
     def lift(self, region: Region, point: OperatingPoint, x: Floats) -> None:
         pairs = self.network.pairs

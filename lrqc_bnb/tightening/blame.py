@@ -13,6 +13,7 @@ import numpy as np
 from lrqc_bnb.model import Box, Kind, Network
 from lrqc_bnb.relaxations.bus_currents import BusCurrents
 from lrqc_bnb.relaxations.controls import Stages
+from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Floats, summed
 
@@ -63,6 +64,8 @@ def blame(
         weights = np.r_[at_ends, (lifted + on["skew_cut"]) / 2, on["skew_cut"] / 2]
         priced[: box.first_lever] = weights * spread[: box.first_lever]
         priced[:buses] += chord * summed(ends.bus[rated], on["current_cut"] * limits, buses)
+    elif hull := next((f for f in relaxation.families if isinstance(f, ArcHull)), None):
+        priced[: buses + box.pairs] = hull.given_away(spread, on["hull"], on["square_chord"])
 
     if family := next((f for f in relaxation.families if isinstance(f, BusCurrents)), None):
         home, output = np.tile(network.gens.bus, 2), x[v.output]

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from lrqc_bnb import read_case
+from lrqc_bnb import Settings, read_case, solve, verify
 from lrqc_bnb.model import Box, root_box
 from lrqc_bnb.tightening.feasible import tighten_feasible
 from lrqc_bnb.tightening.propagation import propagate
+from tests.certificate.editing import read
 from tests.networks import random_network_with_point
 
 
@@ -37,3 +38,11 @@ def test_tightening_without_a_cutoff_shrinks_the_box_round_a_feasible_point(seed
     box = tighten_feasible(network)
     assert holds(box, point.coordinates(network))
     assert box.width.sum() < propagate(network, root_box(network)).width.sum()
+
+
+@pytest.mark.parametrize("solver", ["conic", "highs"])
+def test_a_bound_found_without_the_tangents_follows_from_all_rows(solver, tmp_path):
+    case, settings = "pglib_opf_case5_pjm", {"obbt": "light", "obbt_solver": solver}
+    solve(case, Settings.lrqc(jobs=1, node_limit=1, **settings), certificate=tmp_path / "c")
+    assert any(record["kind"] == "sweep" for record in read(tmp_path / "c"))
+    assert verify(case, tmp_path / "c").holds
