@@ -1,11 +1,14 @@
 """Running a search to its end."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.starts import is_result
@@ -14,6 +17,7 @@ from lrqc_bnb.node.lesson import Lesson
 from lrqc_bnb.primal.diagnosis import diagnose
 from lrqc_bnb.primal.judging import completed
 from lrqc_bnb.recording.archive import Archive
+from lrqc_bnb.search.as_filed import AsFiled, solve_as_filed
 from lrqc_bnb.search.loop import Search
 from lrqc_bnb.search.result import Result
 from lrqc_bnb.settings import Settings, as_settings
@@ -75,7 +79,8 @@ def solve(
         if judgement is not None and not is_result(start):
             judgement = judgement.with_repair(search._toolkit.stop)
             search._books.offer(judgement.repaired)
-        result = _run(search, archive, callback)
+        comparison = _Comparison(search)
+        result = comparison.added_to(_run(search, archive, comparison, callback))
     if judgement is not None:
         result = replace(result, start=judgement.point, judgement=judgement)
     if result.status == "infeasible" and cause:
@@ -84,7 +89,41 @@ def solve(
     return result
 
 
-def _run(search: Search, archive: Archive, callback: Callable[[Event], object] | None) -> Result:
+class _Comparison:
+    """With controls, the local solve at the file's setting. It comes after the search, or halfway
+    to the time limit, as a search that reaches the limit leaves no time."""
+
+    def __init__(self, search: Search) -> None:
+        self._network, self._toolkit = search.network, search._toolkit
+        self._due = time.time() + (search.settings.time_limit or math.inf) / 2
+        self._found: AsFiled | None = None
+
+    def follow(self, event: Event) -> None:
+        if len(self._network.controls) and event.upper_bound < math.inf and time.time() > self._due:
+            self._solve()
+
+    def _solve(self) -> AsFiled:
+        if self._found is None:
+            self._found = AsFiled()
+            with suppress(MemoryError), threadpool_limits(1):
+                self._found = solve_as_filed(self._network, self._toolkit.stop)
+        return self._found
+
+    def added_to(self, result: Result) -> Result:
+        if not len(self._network.controls) or result.point is None:
+            return result
+        began, found = time.perf_counter(), self._solve()
+        spent, phases = time.perf_counter() - began, result.phase_seconds
+        phases = phases | {"local": phases["local"] + spent}
+        return replace(result, as_filed=found, seconds=result.seconds + spent, phase_seconds=phases)
+
+
+def _run(
+    search: Search,
+    archive: Archive,
+    comparison: _Comparison,
+    callback: Callable[[Event], object] | None,
+) -> Result:
     begun = ended = False
     with search, shortage_calls(search.stop) as short:
         try:
@@ -93,6 +132,7 @@ def _run(search: Search, archive: Archive, callback: Callable[[Event], object] |
                 archive.record(search, event)
                 if callback is not None and callback(event) is True:
                     search.stop()
+                comparison.follow(event)
             ended = True
         except Exception as error:
             if not is_shortage(error):  # from a plug-in, the callback, or a fault of ours

@@ -7,7 +7,6 @@ import networkx as nx
 KNOWN = {
     ("lrqc_bnb.model.reach", "lrqc_bnb.model.network"),
     ("lrqc_bnb.model.staging", "lrqc_bnb.model.network"),
-    ("lrqc_bnb.search.version", "lrqc_bnb"),
 }
 
 

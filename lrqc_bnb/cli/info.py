@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case
-from lrqc_bnb.formats.controls.setting import controls_of, setting_rows
-from lrqc_bnb.formats.matpower.control import Control, allowed, is_stepped, title
+from lrqc_bnb.formats.controls.setting import controls_of, row_title, setting_rows
+from lrqc_bnb.formats.matpower.control import allowed, is_stepped
 from lrqc_bnb.formats.matpower.costs import MissingCostsError
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.solution import known
@@ -18,8 +18,6 @@ from lrqc_bnb.model import Network
 from lrqc_bnb.support.arrays import Floats
 from lrqc_bnb.support.files import write_json
 from lrqc_bnb.support.text import printable
-
-SUMMARY = "show how a case is read: its sizes, load, limits and warnings"
 
 FORMAT_VERSION = 1
 
@@ -120,10 +118,9 @@ def _control_lines(controls: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
     groups = f"; {sum(grouped)} of them in {len(grouped)} group(s)" if grouped else ""
     yield "Controls", ", ".join(counts) + groups
     for each in controls[:_MOST_CONTROLS]:
-        source = (each["element"], each["index"]) if "element" in each else None
         steps = f"{each['positions']} positions" if each["positions"] else "continuous"
         span = f"{each['min']:.6g} to {each['max']:.6g}, {steps}, filed at {each['filed']:.6g}"
-        yield "", f"{title(Control(each['kind'], each['id'], element=source))}: {span}"
+        yield "", f"{row_title(each)}: {span}"
     if len(controls) > _MOST_CONTROLS:
         yield "", f"and {len(controls) - _MOST_CONTROLS} more; --json lists all"
 

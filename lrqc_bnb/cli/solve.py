@@ -1,6 +1,7 @@
 """lrqc-bnb solve"""
 
 import argparse
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,11 +9,19 @@ from contextlib import ExitStack
 from functools import partial
 
 from lrqc_bnb import formats
-from lrqc_bnb.cli.case import add_case_arguments, input_files, load_case, note, noting_warnings
+from lrqc_bnb.cli.case import (
+    add_case_arguments,
+    input_files,
+    load_case,
+    note,
+    noting_warnings,
+    option_files,
+)
 from lrqc_bnb.cli.console import EXIT_CODES, show_text
 from lrqc_bnb.cli.options import add_settings_arguments, settings_from
 from lrqc_bnb.cli.progress import progress_display
 from lrqc_bnb.cli.security import add_security_arguments, secure_from
+from lrqc_bnb.formats.results.solved import CONTROLS_TABLE
 from lrqc_bnb.formats.results.starts import as_start
 from lrqc_bnb.model import Network
 from lrqc_bnb.model.cause import KINDS, checked_kinds
@@ -73,7 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs = parser.add_argument_group("what to write")
     for flag, what in _OUTPUT_FILES.items():
         outputs.add_argument(f"--{flag}", metavar="FILE", help=what)
-    outputs.add_argument("--csv", metavar="DIR", help="bus.csv, gen.csv and branch.csv")
+    outputs.add_argument(
+        "--csv", metavar="DIR", help="bus.csv, gen.csv, branch.csv and any controls.csv"
+    )
     outputs.add_argument(
         "--checkpoint-interval",
         metavar="S",
@@ -190,6 +201,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
             (formats.check_case_output if flag.endswith("-case") else check_writable)(path)
     if args.csv is not None:
         formats.check_tables_output(args.csv)
+        table = os.path.join(args.csv, CONTROLS_TABLE)  # a likely name for the file of controls too
+        check_distinct({**option_files(args), "a table of --csv": args.controls and table})
 
 
 def _writers(args: argparse.Namespace, result: Result) -> Iterator[tuple[str, Callable[[], None]]]:
@@ -217,7 +230,7 @@ def _write_tightened(path: str, result: Result) -> None:
         deadline = time.monotonic() + max(result.seconds, _SECONDS_TO_TIGHTEN)
         with signals_call((stopped := threading.Event()).set):
             box = tighten_feasible(
-                result.network, stop=lambda: stopped.is_set() or time.monotonic() > deadline
+                result.network.staged, stop=lambda: stopped.is_set() or time.monotonic() > deadline
             )
         cutoff = None
     formats.write_tightened_case(path, result.network, box, cutoff)

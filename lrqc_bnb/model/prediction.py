@@ -12,3 +12,4 @@ class Prediction:
     pg: Floats  # for each of Generators, terminals included
     vm: Floats  # for each bus
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
+    setting: Floats | None = None  # of the controls, as in an OperatingPoint

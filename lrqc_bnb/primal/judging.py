@@ -1,6 +1,6 @@
 """Judging a user's point or predicted dispatch: complete it, say what it violates, repair it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -8,7 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from lrqc_bnb.certificate.existence import assess
+from lrqc_bnb.formats.controls.setting import row_title, setting_rows
 from lrqc_bnb.formats.editing.entries import own_case
+from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.results.points import with_coupler_flows
 from lrqc_bnb.formats.results.predictions import stated_set_points
 from lrqc_bnb.formats.results.solution import known, solution_dict
@@ -16,12 +18,13 @@ from lrqc_bnb.formats.results.starts import as_start
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Network, OperatingPoint
 from lrqc_bnb.model.prediction import Prediction
+from lrqc_bnb.primal.adjusting import local_solver
 from lrqc_bnb.primal.easing import Easer
 from lrqc_bnb.primal.nearest import nearest
 from lrqc_bnb.primal.polishing import Polished, polish
 from lrqc_bnb.primal.power_flow import power_flow, regulating
 from lrqc_bnb.primal.starts import flat_start, stored_start
-from lrqc_bnb.support.arrays import Bools
+from lrqc_bnb.support.arrays import Bools, Floats
 
 
 def judge(network: Network, start: Any, stop: Callable[[], bool] = lambda: False) -> "Judgement":
@@ -49,14 +52,42 @@ class Judgement:
             if not np.isfinite(self.point.cost(network)):
                 return self
         found = None
-        for start in (self.point, flat_start(network)):
-            if found is None and not stop():
-                found = _firm(network, nearest(network, self._target, start, stop))
+        for start in self._starts(stop):
+            if stop() or (found := _firm(network, nearest(network, self._target, start, stop))):
+                break
         judged = replace(self, repaired=found or _firm(network, self.point))
         if self.prediction is not None and self.power_flow == "failed" and found is not None:
             again = _completed(network, self.prediction, [found])
             return replace(again, repaired=found) if again.power_flow == "converged" else judged
         return judged
+
+    def _starts(self, stop: Callable[[], bool]) -> Iterator[OperatingPoint]:
+        """With controls: at the nearest setting that is allowed, then at one that has a point."""
+        network, controls, point = self.network, self.network.controls, self.point
+        if len(controls):
+            point = replace(point, setting=controls.setting(controls.nearest(self._setting)))
+        yield point
+        yield replace(flat_start(network.at(point.setting)), setting=point.setting)
+        if len(controls) and (found := local_solver(network).solve(flat_start(network), stop=stop)):
+            yield found
+
+    @property
+    def _setting(self) -> Floats:
+        return self.network.controls.filed if self.point.setting is None else self.point.setting
+
+    def _notes(self) -> list[str]:
+        network, notes = self.network, [] if self.prediction is None else [*self.prediction.notes]
+        if not len(network.controls):
+            return notes
+        if self.point.setting is None:
+            notes.append("it has no setting of the controls, so the file's is taken")
+        with np.errstate(all="ignore"):
+            off = np.flatnonzero(~(network.controls.misses(self._setting) <= FEASIBILITY_TOLERANCE))
+            rows = setting_rows(network, self._setting)
+        if len(off):
+            values = (f"{row_title(rows[k])} at {rows[k]['value']:.8g}" for k in off)
+            notes.append(f"off the steps or out of range: {listed(values)}")
+        return notes
 
     @cached_property
     def _target(self) -> Prediction:
@@ -81,7 +112,7 @@ class Judgement:
             "gap": _gap(lower, cost) if feasible else None,
             "excess_cost": None if upper is None else known(cost - upper),
             "power_flow": self.power_flow,
-            "notes": [] if self.prediction is None else list(self.prediction.notes),
+            "notes": self._notes(),
             "repaired": None if self.repaired is None else self._repair(self.repaired, lower),
         }
 
@@ -95,12 +126,17 @@ class Judgement:
 
     def _repair(self, point: Polished, lower: float | None) -> dict[str, Any]:
         moves, shifts = abs(point.pg - self._target.pg), abs(point.vm - self._target.vm)
+        controls = {}
+        if len(self.network.controls) and point.setting is not None:
+            moved = abs(point.setting - self._setting) > FEASIBILITY_TOLERANCE
+            controls["moved_controls"] = int(moved.sum())
         return {
             "cost": point.value,
             "proven_cost": point.proven_value,
             "gap": _gap(lower, point.ceiling),
             "distance": float(np.sqrt(np.nansum(moves**2) + np.nansum(shifts**2))),
             "moved_mw": float(np.nansum(moves) * self.network.base_mva),
+            **controls,
             "solution": solution_dict(self.network, point),
         }
 
@@ -122,7 +158,10 @@ def _completed(network: Network, given: Prediction, guesses: list[OperatingPoint
         note = f"the power flow takes the case's voltage set point at {lacking} of the buses"
         given = replace(given, notes=tuple(dict.fromkeys((*given.notes, note))))
     qg = np.zeros(len(gens)).clip(gens.qmin, gens.qmax)
-    starts = [OperatingPoint(np.where(regulated, held, g.vm), g.va, pg, qg) for g in guesses]
+    starts = [
+        OperatingPoint(np.where(regulated, held, g.vm), g.va, pg, qg, setting=given.setting)
+        for g in guesses
+    ]
     for start in starts:
         if (point := power_flow(network, start)) is not None:
             return Judgement(network, with_coupler_flows(network, point), given, "converged")

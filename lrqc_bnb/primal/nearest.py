@@ -1,6 +1,7 @@
 """The feasible point whose outputs and set points are nearest to a prediction."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,11 @@ _MAX_ITERATIONS = 300
 def nearest(
     network: Network, target: Prediction, start: OperatingPoint, stop: Callable[[], bool]
 ) -> OperatingPoint | None:
-    """A local solve, in the Euclidean norm in per unit. None unless it ends at a feasible point."""
+    """A local solve, in the Euclidean norm in per unit. None unless it ends at a feasible point.
+
+    Controls stay at the start's setting.
+    """
+    network, setting = network.at(start.setting), start.setting
     rebased, free = Rebased(network), np.full(len(network.buses), np.nan)
     model, start = PolarModel(rebased.network), rebased.point(start)
     wanted = np.r_[free, target.vm, target.pg / power_unit(network)]
@@ -31,7 +36,8 @@ def nearest(
             return None
         problem = _Nearest(model, start.va, stop, wanted)
         point = model.point(run_ipopt(problem, x, _MAX_ITERATIONS)[0])
-    return rebased.restored(point) if point.is_feasible(model.network) else None
+    is_feasible = point.is_feasible(model.network)
+    return replace(rebased.restored(point), setting=setting) if is_feasible else None
 
 
 class _Nearest(PolarProblem):

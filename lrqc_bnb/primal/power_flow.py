@@ -19,8 +19,10 @@ def power_flow(network: Network, point: OperatingPoint) -> OperatingPoint | None
 
     Generator buses keep their voltage and supply reactive power as needed. Generators keep their
     active output, except at the slack buses. No limit is enforced: check the result.
+    Controls stay at the point's setting.
     A further reference bus without a generator can make the equations singular.
     """
+    network = network.at(point.setting)
     buses, count = network.buses, len(network.buses)
     place = np.r_[network.gens.bus, network.gens.bus + count]
     outputs = np.r_[point.pg, point.qg]
@@ -36,7 +38,7 @@ def power_flow(network: Network, point: OperatingPoint) -> OperatingPoint | None
         return None
     missing[held] = 0
     pg, qg = _shared(network, outputs, place, missing).reshape(2, -1)
-    return OperatingPoint(x[count:], x[:count], pg, qg)
+    return OperatingPoint(x[count:], x[:count], pg, qg, setting=point.setting)
 
 
 def regulating(network: Network) -> Bools:

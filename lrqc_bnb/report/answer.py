@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from lrqc_bnb.formats.controls.setting import UNITS, has_moved
 from lrqc_bnb.formats.results.served import load_facts
 from lrqc_bnb.model.cause import KINDS, Diagnosis
 from lrqc_bnb.report import document as doc
@@ -11,6 +12,7 @@ from lrqc_bnb.report.binding import binding_limits
 from lrqc_bnb.report.diagram import diagram
 from lrqc_bnb.report.grid import Grid, Place, amount, place_of
 from lrqc_bnb.search.result import Result
+from lrqc_bnb.search.summary import saving_text
 
 # Keeps the page of a very large case to a few megabytes.
 MOST_ROWS = 15_000
@@ -37,6 +39,12 @@ def answer_sections(result: Result) -> Iterator[str]:
     if result.point is not None:
         if result.network.loads.shed_price is not None:
             yield doc.section("Shed load", *_shed(grid), wide=True)
+        if grid.controls:
+            saving = []
+            if result.as_filed is not None:
+                text = saving_text(result.network, result.as_filed, result.upper_bound)
+                saving.append(doc.paragraph(f"Saving: {'; '.join(text.splitlines())}.", "plain"))
+            yield doc.section("Controls", *saving, *_controls(grid), wide=True)
         yield doc.section("Dispatch", *_dispatch(grid))
         yield doc.section("Nodal prices and voltages", *_prices(grid))
         yield doc.section("Binding limits", *_binding(grid))
@@ -73,6 +81,8 @@ def _cause(grid: Grid, diagnosis: Diagnosis) -> Iterator[str]:
     if diagnosis.point is not None:
         note = f"Colours show the point of the eased case, against the stated limits. {note}"
     yield doc.section("One-line diagram", diagram(grid, marks), doc.paragraph(note), wide=True)
+    if diagnosis.point is not None and grid.controls:
+        yield doc.section("Controls of the eased case", *_controls(grid), wide=True)
     if diagnosis.point is not None and (grid.tables["branch"] or grid.tables["dcline"]):
         yield doc.section("Flows of the eased case", *_flows(grid), wide=True)
 
@@ -97,6 +107,24 @@ def _shed(grid: Grid) -> Iterator[str]:
         share = doc.Bar(f"{100 * mw / (mw + served):.1f} %", mw / (mw + served))
         rows.append((place, [grid.label(place), amount(mw), share, amount(served)]))
     yield _table(["Bus", "MW shed", "Share of its load", "MW served"], rows, 1)
+
+
+def _controls(grid: Grid) -> Iterator[str]:
+    """Those that moved come first."""
+    has_positions, rows = any("position" in row for _, row in grid.controls), list[Row]()
+    for place, row in sorted(grid.controls, key=lambda each: not has_moved(each[1])):
+        what = row["kind"]
+        if "element" in row and place[0] == "bus":  # a branch's title names its element
+            what += f" of {row['element']} {row['index']}"
+        cells = [grid.title(place), what, "moved" if has_moved(row) else "", UNITS[row["kind"]]]
+        cells += [f"{row[key]:.6g}" for key in ("filed", "value")]
+        for key in ("filed_position", "position") if has_positions else ():
+            cells.append("" if row.get(key) is None else str(row[key]))
+        rows.append((place, cells))
+    moved = sum(has_moved(row) for _, row in grid.controls)
+    yield doc.paragraph(f"{moved:,} of {len(rows):,} moved from the file's settings.")
+    head = ["Where", "Control", "Change", "Unit", "Filed", "Now"]
+    yield _table(head + ["Filed position", "Position"] * has_positions, rows, 4)
 
 
 def _dispatch(grid: Grid) -> Iterator[str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lrqc_bnb.formats.controls.setting import UNITS, has_moved
 from lrqc_bnb.report import document as doc
 from lrqc_bnb.report.grid import Grid, Item, Place, amount
 from lrqc_bnb.report.layout import place_buses
@@ -74,6 +75,7 @@ def _bus(
         details.append(f"load {amount(bus['pd'])} MW, {amount(bus['qd'])} MVAr")
     if place[1] in grid.shed:
         details.append(f"after shedding {amount(grid.shed[place[1]])} MW")
+    details += _control_details(bus)
     for unit, gen in units[:_MOST_UNITS]:
         if "pg" in gen:
             output = f"{amount(gen['pg'])} MW, {amount(gen['qg'])} MVAr"
@@ -104,7 +106,9 @@ def _line(grid: Grid, place: Place, line: Item) -> Item:
         details.append(f"rating {amount(line['rate'])} MVA")
     if line.get("loading") is not None:
         details.append(f"loading {line['loading']:.1f} %")
+    details += _control_details(line)
     transformer = not math.isclose(line.get("tap", 1), 1) or bool(line.get("shift"))
+    transformer |= "controls" in line
     return {
         "keys": [doc.key(place)],
         "kind": "dc" if place[0] == "dcline" else "transformer" if transformer else "line",
@@ -112,6 +116,14 @@ def _line(grid: Grid, place: Place, line: Item) -> Item:
         "loading": _rounded(line.get("loading")),
         "details": details,
     }
+
+
+def _control_details(item: Item) -> list[str]:
+    return [
+        f"{row['kind']} {row['value']:.6g} {UNITS[row['kind']]}".rstrip()
+        + (f", filed at {row['filed']:.6g}" if has_moved(row) else "")
+        for row in item.get("controls", ())
+    ]
 
 
 def _rounded(value: float | None) -> float | None:

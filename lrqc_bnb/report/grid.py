@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lrqc_bnb.formats.controls.setting import setting_rows
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.formats.results.served import shed_by_bus
 from lrqc_bnb.formats.results.solution import records, solution_columns
@@ -25,7 +26,9 @@ class Grid:
 
     def __init__(self, network: Network, point: OperatingPoint | None) -> None:
         self.network, self.point = network, point
-        buses, gens, lines, base = network.buses, network.gens, network.branches, network.base_mva
+        setting = None if point is None else point.setting
+        buses, gens, base = network.buses, network.gens, network.base_mva
+        lines = network.at(setting).branches
         shown = point or OperatingPoint(buses.vm, buses.va, gens.pg, gens.qg)
         self.tables: dict[str, dict[int, Item]] = {name: {} for name in _WORDS}
         with np.errstate(all="ignore"):
@@ -52,6 +55,11 @@ class Grid:
         self._add("gen", gens.rows, **limits)
         for each in (fusion.branches, lines):
             self._add("branch", each.rows, tap=each.tap, shift=each.shift, rate=base * each.rate)
+        self.controls: list[tuple[Place, Item]] = []
+        for row in setting_rows(network, setting) if len(network.controls) else ():
+            place = "bus" if row["kind"] == "bs" else "branch", row["id"]
+            self.controls.append((place, row))
+            self.tables[place[0]][place[1]].setdefault("controls", []).append(row)
 
     def _add(self, table: str, numbers: Ints, **columns: Floats) -> None:
         for number, values in zip(numbers.tolist(), records(columns), strict=True):

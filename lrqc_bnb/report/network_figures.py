@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrqc_bnb.formats.results.boxes import unstaged_box
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.recording.trace import coordinate_names
 from lrqc_bnb.report import document as doc
@@ -58,12 +59,14 @@ def _ranges(
 
 def shares_left(network: Network, box: Box) -> doc.Figure:
     """For each kind of coordinate, the tightened widths over the stated ones, in rising order."""
-    stated, names = root_box(network).width, coordinate_names(network)
-    kinds = box.kinds
+    own = network.at(None), unstaged_box(network, box)
+    parts = [("voltages", 0, *own), ("angle differences", 1, *own)]  # a case states no skews
+    parts += [("controls", 4, network, box)] if box.levers else []
     traces = []
-    for kind, name in enumerate(("voltages", "angle differences")):  # a case states no skews
-        chosen = np.flatnonzero((kinds == kind) & (stated > 0))
-        share = 100 * box.width[chosen] / stated[chosen]
+    for colour, (name, kind, whole, left) in zip(doc.PALETTE, parts, strict=False):
+        stated, names = root_box(whole).width, coordinate_names(whole)
+        chosen = np.flatnonzero((left.kinds == kind) & (stated > 0))
+        share = 100 * left.width[chosen] / stated[chosen]
         order = np.argsort(share, kind="stable")
         trace = {
             "name": name,
@@ -71,7 +74,7 @@ def shares_left(network: Network, box: Box) -> doc.Figure:
             "x": (100 * (np.arange(len(chosen)) + 0.5) / max(len(chosen), 1)).round(3),
             "y": share[order],
             "text": [names[index] for index in chosen[order]],
-            "line": {"color": doc.PALETTE[kind]},
+            "line": {"color": colour},
             "hovertemplate": "%{text}: %{y:.3g} % left<extra></extra>",
         }
         traces.append(trace)

@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 import numpy as np
 
+from lrqc_bnb.formats.results.boxes import unstaged_box
 from lrqc_bnb.formats.results.served import shed_by_bus
 from lrqc_bnb.gaps import relative_gap
 from lrqc_bnb.recording.trace import Frontier, coordinate_names, output_names
@@ -221,7 +222,8 @@ def _remarks(result: Result) -> Iterator[str]:
 
 
 def _network(result: Result) -> Iterator[str]:
-    network, box, point = result.network, result.box, result.point
+    network, point = result.network.at(None), result.point
+    box = unstaged_box(result.network, result.box)
     voltages = network_figures.voltage_ranges(network, box, point)
     yield doc.section("Voltages and their limits", doc.plot("voltages", voltages))
     angles = network_figures.angle_ranges(network, box, point)

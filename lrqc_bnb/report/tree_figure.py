@@ -114,6 +114,7 @@ def _details(dot: Dot, cost: float | None, names: Sequence[str], outputs: Sequen
         if dot.branch.output is not None and dot.branch.output_at is not None:
             name, at = outputs[dot.branch.output], dot.branch.output_at
         value = f"{math.degrees(at):.4f}°" if name.startswith("theta") else f"{at:.5f}"
+        value = f"{at:.5g}" if name.startswith("lever") else value
         lines.append(f"{name} {'≥' if dot.branch.above else '≤'} {value}")
         lines.append(f"depth {dot.depth}, child of {dot.parent}")
     for label, number in (("bound", dot.bound), ("estimate", dot.estimate), ("found", cost)):

@@ -10,12 +10,15 @@ from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.model.cause import Diagnosis
 from lrqc_bnb.model.security import Security
 from lrqc_bnb.primal.judging import Judgement
+from lrqc_bnb.search.as_filed import AsFiled
 from lrqc_bnb.search.summary import (
     bound_lines,
     case_text,
+    control_lines,
     factor_lines,
     judgement_lines,
     lines_html,
+    saving_text,
     shed_lines,
     time_text,
 )
@@ -68,6 +71,7 @@ class Result:
     diagnosis: Diagnosis | None = field(default=None, repr=False)  # set by `solve` if infeasible
     judgement: Judgement | None = field(default=None, repr=False)  # set by `solve`, of `start`
     security: Security | None = field(default=None, repr=False)  # set by `solve_secure`
+    as_filed: AsFiled | None = field(default=None, repr=False)  # set by `solve`, with controls
 
     @property
     def gap(self) -> float | None:
@@ -98,6 +102,11 @@ class Result:
         """The load that `point` sheds, if the case was read with a price for that."""
         return None if self.point is None else load_facts(self.network, self.point).get("shed_mw")
 
+    @property
+    def saving(self) -> float | None:
+        """What the controls save against a local optimum at the file's setting. It may be < 0."""
+        return None if self.as_filed is None else self.as_filed.saving(self.upper_bound)
+
     def _repr_html_(self) -> str:
         return lines_html(summary_lines(self))
 
@@ -113,6 +122,7 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """The JSON result."""
+        filed = self.as_filed and self.as_filed.as_dict(self.upper_bound)
         return {
             "format_version": FORMAT_VERSION,
             "case": self.network.name,
@@ -125,6 +135,7 @@ class Result:
             "loadability_lower": self.loadability_lower,
             "loadability_upper": self.loadability_upper,
             "shed_mw": self.shed_mw,
+            **({"as_filed": filed} if len(self.network.controls) else {}),
             "root_bound": self.root_bound,
             "nodes": self.nodes,
             "solves": self.solves,
@@ -169,6 +180,9 @@ def summary_lines(result: Result) -> dict[str, str]:
         lines |= bound_lines(result.upper_bound, result.lower_bound, result.gap)
     if result.point is not None:
         lines |= shed_lines(network, result.point)
+        lines |= control_lines(network, result.point)
+        if result.as_filed is not None:
+            lines["saving"] = saving_text(network, result.as_filed, result.upper_bound)
         lines["violation"] = f"{result.point.max_violation(network):.1e} p.u. at most"
         lines["exact point"] = exactness(result)
     if result.diagnosis is not None and (cause := result.diagnosis.lines()):

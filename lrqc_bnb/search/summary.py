@@ -3,13 +3,16 @@
 from html import escape
 from typing import Any
 
+from lrqc_bnb.formats.controls.setting import UNITS, has_moved, row_title, setting_rows
 from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.results.served import load_facts, shed_by_bus
-from lrqc_bnb.model import Network, OperatingPoint
+from lrqc_bnb.model import FEASIBILITY_TOLERANCE, Network, OperatingPoint
 from lrqc_bnb.model.cause import KINDS, Easing
+from lrqc_bnb.search.as_filed import AsFiled
 from lrqc_bnb.support.text import cost_text, gap_text, lower_text, printable, upper_text
 
 _MOST_VIOLATIONS = 5
+_MOST_MOVES = 8
 
 
 def case_text(network: Network) -> str:
@@ -54,6 +57,37 @@ def shed_lines(network: Network, point: OperatingPoint) -> dict[str, str]:
     }
 
 
+def control_lines(network: Network, point: OperatingPoint) -> dict[str, str]:
+    if not len(network.controls):
+        return {}
+    moved = list(filter(has_moved, setting_rows(network, point.setting)))
+    lines = [f"{len(moved)} of {len(network.controls)} moved", *map(_move, moved[:_MOST_MOVES])]
+    if len(moved) > _MOST_MOVES:
+        lines.append(f"and {len(moved) - _MOST_MOVES} more, which the JSON result lists")
+    return {"controls": "\n".join(lines)}
+
+
+def _move(row: dict[str, Any]) -> str:
+    text = f"{row_title(row)} from {row['filed']:.6g} to {row['value']:.6g} {UNITS[row['kind']]}"
+    position = "" if row.get("position") is None else f", position {row['position']}"
+    return printable(text.rstrip() + position)
+
+
+def saving_text(network: Network, filed: AsFiled, upper: float | None) -> str:
+    if filed.status == "stopped":
+        return "unknown: the run ended before a local solve at the file's settings"
+    if filed.cost is None or (saving := filed.saving(upper)) is None:
+        return "unknown: a local solve found no operating point at the file's settings"
+    share = f" ({100 * saving / abs(filed.cost):z.3f} %)" if filed.cost else ""
+    amount, there = f"{saving:.6g}{share}", f"costs {cost_text(filed.cost)}"
+    if network.loads.is_scaled:
+        amount, there = f"{amount} in the factor", f"has the factor {cost_text(-filed.cost)}"
+    text = f"{amount} against the file's settings, where a local optimum {there}"
+    if saving < 0 and network.controls.misses(network.controls.filed).max() > FEASIBILITY_TOLERANCE:
+        text += "\nthose settings are not among the ones that the controls allow"
+    return text
+
+
 def judgement_lines(start: dict[str, Any], is_bounded: bool) -> dict[str, str]:
     """`start` is that field of the JSON result."""
     feasible = "feasible" if start["feasible"] else "NOT feasible to 1e-6 p.u."
@@ -71,6 +105,8 @@ def judgement_lines(start: dict[str, Any], is_bounded: bool) -> dict[str, str]:
             f"a feasible point {repair['distance']:.3g} p.u. away costs {cost_text(repair['cost'])}"
             f"\nit moves the outputs by {repair['moved_mw']:.4g} MW in all"
         )
+        if count := repair.get("moved_controls"):
+            lines["  repaired"] += f" and {count} of the controls"
         if repair["gap"] is not None:
             lines["  repaired"] += f", and is at most {gap_text(repair['gap'])} above the optimum"
     return lines

@@ -5,7 +5,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from lrqc_bnb import __version__
+from lrqc_bnb.support.release import __version__
 
 # The parts of the package that cannot change a search of a given network.
 _BYSTANDERS = ("cli", "compare", "formats", "modelling", "recording", "report")

@@ -3,7 +3,7 @@
 A *setting* has a value for each of `network.controls`, in per unit and radians.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -25,6 +25,8 @@ from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.support.errors import InputError
 
 _SAME = 1e-9  # per unit or radians: no more than a trip through a file's units and digits
+_UNMOVED = 1e-6  # in the file's units, or as a share of a greater value
+UNITS = {"tap": "", "shift": "degrees", "bs": "MVAr"}
 _MOST_SUMS = 1000  # of the shunts at one bus, that are tried against each further one's positions
 _NAMES = {Kind.TAP: "tap", Kind.TO_TAP: "tap", Kind.SHIFT: "shift", Kind.SHUNT: "bs"}
 
@@ -62,6 +64,26 @@ def setting_rows(network: Network, setting: Floats | None) -> list[dict[str, Any
     return rows
 
 
+def has_moved(row: Mapping[str, Any]) -> bool:
+    """Of one of `setting_rows`. A solve leaves a continuous control a trace short of its limit."""
+    return bool(abs(row["value"] - row["filed"]) > _UNMOVED * max(abs(row["filed"]), 1))
+
+
+def row_title(row: Mapping[str, Any]) -> str:
+    """Of one of `setting_rows`, for a message."""
+    element = (row["element"], row["index"]) if "element" in row else None
+    return title(Control(row["kind"], row["id"], element=element))
+
+
+def short_names(controls: Iterable[Control]) -> list[str]:
+    """Such as "tap_8". A second control of that kind and id is "tap_8_2"."""
+    seen, names = Counter[str](), []
+    for control in controls:
+        seen[name := f"{control.kind}_{control.id}"] += 1
+        names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return names
+
+
 def _position(held: Controls, k: int, control: Control, setting: Floats) -> int | None:
     """A cross regulator has each ratio twice, so the rest of its lever decides between them."""
     count = held.counts[k]
@@ -94,11 +116,14 @@ def _clean(value: float) -> float:
     return float(f"{value:.14g}") + 0.0
 
 
-def setting_from_rows(network: Network, rows: Iterable[Mapping[str, Any]]) -> Floats:
+def setting_from_rows(
+    network: Network, rows: Iterable[Mapping[str, Any]], *, or_filed: bool = False
+) -> Floats:
     """The inverse of `setting_rows`. A row needs `kind`, `id`, and `value` or `position`.
 
     Rows of the same kind and id count in their order, unless they name their element. Those of
-    other controls are passed over. A value between two steps is kept so.
+    other controls are passed over. A value between two steps is kept so. With `or_filed`, a
+    control without a row is as filed.
     """
     if isinstance(rows, str | Mapping) or not isinstance(rows, Iterable):
         raise InputError("controls must be a list, with kind, id and value in each item")
@@ -107,6 +132,8 @@ def setting_from_rows(network: Network, rows: Iterable[Mapping[str, Any]]) -> Fl
         is_row = isinstance(row, Mapping) and isinstance(row.get("kind"), str)
         if not (is_row and isinstance(row.get("id"), Real)):
             raise InputError("each item of controls needs kind, id and value")
+        given[row["kind"], row["id"]].append(row)
+    for row in setting_rows(network, None) if or_filed else ():
         given[row["kind"], row["id"]].append(row)
     held, controls = network.controls, controls_of(network)
     setting, taps = held.filed.copy(), dict[int, float]()
@@ -171,6 +198,8 @@ def setting_from_case(network: Network, solved: Case) -> Floats:
     setting, taps, shunts = held.filed.copy(), dict[int, float](), defaultdict(list)
     if not len(held):
         return setting
+    if not isinstance(case, Case):
+        raise InputError("a case holds no setting for controls that were added by hand")
     numbers = solved.bus[:, Bus.BUS_I]
     if len(solved.branch) != len(case.branch) or not np.isin(case.bus[:, Bus.BUS_I], numbers).all():
         raise InputError("its buses and branches are not those of the case")

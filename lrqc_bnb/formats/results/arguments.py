@@ -16,6 +16,8 @@ def checked_point(network: Network, point: OperatingPoint, name: str = "point") 
         raise wrong_type(name, "an OperatingPoint, such as result.point", point)
     sizes = dict.fromkeys(("vm", "va"), len(network.buses))
     sizes |= dict.fromkeys(("pg", "qg"), len(network.gens))
+    if point.setting is not None and len(network.controls):
+        sizes["setting"] = len(network.controls)
     arrays = {key: _numbers(getattr(point, key), f"{name}.{key}", n) for key, n in sizes.items()}
     unchanged = all(array is getattr(point, key) for key, array in arrays.items())
     return point if unchanged else replace(point, **arrays)
@@ -25,7 +27,8 @@ def check_box(network: Network, box: Box) -> None:
     _check_network(network)
     if not isinstance(box, Box):
         raise wrong_type("box", "a Box, such as result.box", box)
-    if (box.buses, box.pairs) != (len(network.buses), len(network.pairs)):
+    staged, levers = network.staged, len(network.controls.leaders)
+    if (box.buses, box.pairs, box.levers) != (len(staged.buses), len(staged.pairs), levers):
         raise InputError("the box belongs to another network")
 
 

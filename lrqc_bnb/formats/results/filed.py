@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrqc_bnb.formats.controls.setting import controls_of
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.conversion import read_equipment
+from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.matpower.fusion import Fusion
-from lrqc_bnb.model import Generators, Network, OperatingPoint
+from lrqc_bnb.model import Generators, Kind, Network, OperatingPoint
 from lrqc_bnb.support.arrays import Complexes, Floats, summed
 
 
@@ -45,7 +47,7 @@ class Filed:
         flows: Complexes = (fusion.drawn * w[fusion.end_bus]).astype(complex).reshape(2, -1)
         flows[:, fusion.is_kept] = point.flows(self.network).reshape(2, -1)
         if (free := fusion.is_coupler & ~fusion.is_link).any():
-            surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * w
+            surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * self._shunts(point)) * w
             np.add.at(surplus, self.gens.bus, outputs)
             np.subtract.at(surplus, fusion.end_bus, (flows * ~fusion.is_link).ravel())
             carried = fusion.coupler_flows(np.c_[surplus.real, surplus.imag]) @ np.array([1, 1j])
@@ -55,6 +57,15 @@ class Filed:
                 np.array([links.from_gen, links.to_gen])[:, links.is_coupler]
             ]
         return flows
+
+    def _shunts(self, point: OperatingPoint) -> Floats:
+        """`bs` of each of the file's buses, at the point's setting."""
+        controls, buses = self.network.controls, self.fusion.buses
+        if point.setting is None or not (is_shunt := controls.kind == Kind.SHUNT).any():
+            return buses.bs
+        ids = np.array([each.id for each in controls_of(self.network)])[is_shunt]
+        changes = (point.setting - controls.filed)[is_shunt]
+        return buses.bs + summed(find_rows(buses.ids, ids), changes, len(buses))
 
     def prices(self, point: OperatingPoint) -> Floats:
         """(2, buses): of active and reactive load. A coupler at its limit parts them."""

@@ -1,7 +1,8 @@
 """Reading an operating point that the user already has."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from lrqc_bnb.formats.controls.setting import controls_of, setting_from_case, setting_from_rows
 from lrqc_bnb.formats.limits import MAX_MAGNITUDE
+from lrqc_bnb.formats.listing import listed
 from lrqc_bnb.formats.mat.mat_file import is_mat_file
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, DcLine, Gen
@@ -22,8 +25,10 @@ from lrqc_bnb.formats.results.served import serving
 from lrqc_bnb.formats.text_input import decode, parse_json, read_bytes
 from lrqc_bnb.model import Network, OperatingPoint, Quantity
 from lrqc_bnb.support.arrays import Floats, Ints
-from lrqc_bnb.support.errors import CaseError
+from lrqc_bnb.support.errors import CaseError, InputError
 from lrqc_bnb.support.files import StrPath, check_path
+from lrqc_bnb.support.mishaps import LOG
+from lrqc_bnb.support.text import printable
 
 Keys = tuple[str, ...]
 
@@ -39,7 +44,8 @@ _KEYS: dict[str, tuple[Keys, Keys]] = {
 def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
     """The point in a solved MATPOWER case or a JSON result. It need not be feasible.
 
-    Its angles are turned to agree with the network's reference, which changes no flow.
+    Its angles are turned to agree with the network's reference, which changes no flow. With
+    controls, it has the setting that the file holds.
     """
     check_path(path, "the point's file")
     network = read_case(network)
@@ -50,13 +56,47 @@ def read_point(path: StrPath, network: CaseSource) -> OperatingPoint:
 
 
 def point_of_case(case: Case, network: Network, label: str) -> OperatingPoint:
-    return _point(*_tables_of_case(case, not network.links.is_coupler.all()), network, label)
+    point = _point(*_tables_of_case(case, not network.links.is_coupler.all()), network, label)
+    if len(network.controls):
+        with _blaming(label):
+            point = replace(point, setting=setting_from_case(network, case))
+    return with_coupler_flows(network, point)
 
 
 def point_of_solution(solution: Mapping[str, Any], network: Network, label: str) -> OperatingPoint:
     tables = {"dcline": [], **solution}
     bus, gen, dcline = (table_of(tables, name, *keys, label) for name, keys in _KEYS.items())
-    return _point(bus, gen, dcline, network, label)
+    point = _point(bus, gen, dcline, network, label)
+    setting = given_setting(solution.get("controls"), network, label)
+    return with_coupler_flows(network, replace(point, setting=setting))
+
+
+def given_setting(rows: Any, network: Network, label: str) -> Floats | None:
+    """From a solution's `controls`, if it has any. A control that they leave out is as filed."""
+    if rows is None:
+        return None
+    with _blaming(label):
+        setting = setting_from_rows(network, rows, or_filed=True)
+    own = {(each.kind, each.id) for each in controls_of(network)}
+    buses, lines = {*Filed.of(network).fusion.buses.ids.tolist()}, {*network.branches.rows.tolist()}
+    if strangers := [
+        f"{row['kind']} {row['id']}"
+        for row in rows
+        if (row["kind"], row["id"]) not in own
+        and row["id"] in (buses if row["kind"] == "bs" else lines)
+        and row.get("value") != row.get("filed")
+    ]:
+        text = f"{label}: it sets {listed(strangers)}, but here the case's own values are fixed"
+        LOG.warning("%s", printable(text))
+    return setting if len(setting) else None
+
+
+@contextmanager
+def _blaming(label: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise CaseError(label, str(error)) from None
 
 
 def _point(
@@ -74,13 +114,13 @@ def _point(
     outputs, links = network.gens.pg + 1j * network.gens.qg, network.links
     outputs.real[: network.units], outputs.imag[: network.units] = pg / base, qg / base
     if len(dcline) and (is_dc := ~links.is_coupler).any():
-        listed = dcline[np.isin(dcline[:, 0], links.rows[is_dc])]
-        pf, qf, pt, qt = -_matched(listed, links.rows[is_dc], "dcline row", label) / base
+        given = dcline[np.isin(dcline[:, 0], links.rows[is_dc])]
+        pf, qf, pt, qt = -_matched(given, links.rows[is_dc], "dcline row", label) / base
         outputs[links.from_gen[is_dc]], outputs[links.to_gen[is_dc]] = pf + 1j * qf, pt + 1j * qt
     va = _aligned(np.radians(va), network)
     point = OperatingPoint(vm, va, outputs.real.copy(), outputs.imag.copy())
     served = (bus[:, 3] + 1j * bus[:, 4]).astype(complex) / base
-    return with_coupler_flows(network, serving(network, point, bus[:, 0], served))
+    return serving(network, point, bus[:, 0], served)
 
 
 def with_coupler_flows(network: Network, point: OperatingPoint) -> OperatingPoint:
@@ -95,7 +135,9 @@ def with_coupler_flows(network: Network, point: OperatingPoint) -> OperatingPoin
     missing, unknown = sides.lo - point.side_values(network), np.r_[terminals, terminals + count]
     outputs = np.r_[point.pg, point.qg]
     outputs[unknown] += lsqr(matrix[balances][:, unknown], missing[balances], atol=0, btol=0)[0]
-    return OperatingPoint(point.vm, point.va, outputs[:count], outputs[count:])
+    return OperatingPoint(
+        point.vm, point.va, outputs[:count], outputs[count:], setting=point.setting
+    )
 
 
 def _tables_of_case(case: Case, with_dc_lines: bool) -> tuple[Floats, Floats, Floats]:

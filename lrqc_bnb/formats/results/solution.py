@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lrqc_bnb.formats.controls.setting import setting_rows
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus
 from lrqc_bnb.formats.matpower.dc_lines import dc_table
@@ -123,5 +124,7 @@ def solution_dict(network: Network, point: OperatingPoint) -> dict[str, Any]:
     """The `solution` object of a JSON result. Prices are per MWh and per MVArh."""
     point = checked_point(network, point)
     tables = {name: records(table) for name, table in solution_columns(network, point).items()}
+    if len(network.controls):
+        tables["controls"] = setting_rows(network, point.setting)
     facts = {**load_facts(network, point), "max_violation": point.max_violation(network)}
     return {**tables, **{name: known(value) for name, value in facts.items()}}

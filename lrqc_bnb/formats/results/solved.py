@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lrqc_bnb.formats.controls.setting import case_at, setting_rows
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.case_output import source_case, write_case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType, DcLine, Gen
@@ -24,15 +25,29 @@ from lrqc_bnb.support.spreadsheets import shown, write_csv
 
 _FLOWS = ("pf", "qf", "pt", "qt")
 _TABLES = ("bus", "gen", "branch", "dcline")
+_CONTROL_COLUMNS = (
+    "kind",
+    "id",
+    "value",
+    "filed",
+    "position",
+    "filed_position",
+    "element",
+    "index",
+)
+CONTROLS_TABLE = "controls.csv"
 
 
 def write_solved_case(path: StrPath, network: Network, point: OperatingPoint) -> None:
     """Write the case with the point's voltages, outputs, flows and prices, as `.m` or `.mat`.
 
-    Rows out of service stay in place. A power flow on the file returns the point.
+    Rows out of service stay in place. A power flow on the file returns the point. Controls
+    are written as fixed at the point's setting.
     """
     point = checked_point(network, point)
-    case, solved = source_case(path, network), solution_columns(network, point)
+    case = source_case(path, network)
+    case = case_at(case, point.setting) if case.controls else case
+    solved = solution_columns(network, point)
     rows = {name: table["row"] - 1 for name, table in solved.items() if name != "bus"}
     rows["bus"] = find_rows(case.bus[:, Bus.BUS_I], solved["bus"]["id"])
     vm = np.zeros(len(case.bus))
@@ -70,7 +85,12 @@ def write_solved_case(path: StrPath, network: Network, point: OperatingPoint) ->
     # Its loads are now those served, so it is an ordinary case.
     objective = "cost" if network.loads.is_scaled else case.objective
     case = replace(case, objective=objective, shed=None)
-    write_case(path, case, [note, *_load_notes(network, point)])
+    notes = [note, *_load_notes(network, point)]
+    if len(network.controls):
+        notes.append(
+            "The taps, shifts and shunts that could move are fixed at the point's setting."
+        )
+    write_case(path, case, notes)
 
 
 def _load_notes(network: Network, point: OperatingPoint) -> Iterator[str]:
@@ -118,7 +138,10 @@ def check_tables_output(directory: StrPath) -> None:
 
 
 def write_tables(directory: StrPath, network: Network, point: OperatingPoint) -> None:
-    """Write bus.csv, gen.csv, branch.csv and any dcline.csv, creating the directory if need be."""
+    """Write bus.csv, gen.csv, branch.csv, and any dcline.csv and controls.csv.
+
+    The directory is created if need be.
+    """
     point = checked_point(network, point)
     check_tables_output(directory)
     with output_errors(directory):
@@ -126,3 +149,8 @@ def write_tables(directory: StrPath, network: Network, point: OperatingPoint) ->
     for name, columns in solution_columns(network, point).items():
         rows = (row.values() for row in records(columns))
         write_csv(Path(directory, f"{name}.csv"), [columns, *rows], shown)
+    if len(network.controls):
+        controls = setting_rows(network, point.setting)
+        titles = [title for title in _CONTROL_COLUMNS if any(title in row for row in controls)]
+        cells = ([row.get(title) for title in titles] for row in controls)
+        write_csv(Path(directory, CONTROLS_TABLE), [titles, *cells], shown)

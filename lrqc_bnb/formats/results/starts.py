@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from lrqc_bnb.formats.controls.setting import setting_rows
 from lrqc_bnb.formats.mat.mat_file import is_mat_file
 from lrqc_bnb.formats.matpower.dictionaries import case_from_dict
 from lrqc_bnb.formats.reading import case_from_bytes
@@ -86,11 +88,12 @@ def _of_object(start: Any, network: Network, label: str) -> Start:
         return _of_solution(points.solution_of_result(start, label), network, label)
     if "gen" in start or "bus" in start:
         return _of_solution(start, network, label)
-    if "pg" not in start or not {*start} <= {*_ARRAYS, *_UNUSED}:
+    if "pg" not in start or not {*start} <= {*_ARRAYS, *_UNUSED, "controls"}:
         raise InputError("a mapping needs 'pg', and may have 'vg' or 'vm'; or give a solution")
     notes = [f"{key} is not used: the power flow finds it" for key in _UNUSED if key in start]
     pg, vg, vm = (start.get(key) for key in _ARRAYS)
-    return predicted(network, pg, vg, vm, notes)
+    setting = points.given_setting(start.get("controls"), network, label)
+    return replace(predicted(network, pg, vg, vm, notes), setting=setting)
 
 
 def _of_solution(solution: Mapping[str, Any], network: Network, label: str) -> Start:
@@ -111,7 +114,8 @@ def _of_solution(solution: Mapping[str, Any], network: Network, label: str) -> S
             cause = f"is at bus {at:.16g} here, but at bus {homes[row]} in the case"
             raise InputError(f"gen row {row:.16g} {cause}")
     pg, vg, vm = (dict(table.tolist()) for table in (gen[:, :2], gen[:, [0, 2]], bus[:, :2]))
-    return predicted(network, pg, vg, vm)
+    setting = points.given_setting(solution.get("controls"), network, label)
+    return replace(predicted(network, pg, vg, vm), setting=setting)
 
 
 def _point_of_result(point: OperatingPoint | None, old: Network, new: Network) -> OperatingPoint:
@@ -129,7 +133,9 @@ def _point_of_result(point: OperatingPoint | None, old: Network, new: Network) -
         outputs[gen] = given[before[name]] if name in before else outputs[gen]
     # Its prices belong to the other case.
     pg, qg = outputs.real.copy(), outputs.imag.copy()
-    return OperatingPoint(point.vm[buses], point.va[buses], pg, qg)
+    rows = setting_rows(old, point.setting) if len(old.controls) else None
+    setting = points.given_setting(rows, new, "start")
+    return OperatingPoint(point.vm[buses], point.va[buses], pg, qg, setting=setting)
 
 
 def _terminals(network: Network) -> dict[tuple[Any, ...], int]:

@@ -9,6 +9,7 @@ from lrqc_bnb.formats.matpower.case_output import source_case, write_case
 from lrqc_bnb.formats.matpower.columns import NO_ANGLE_LIMIT, Branch, Bus
 from lrqc_bnb.formats.matpower.equipment import find_rows
 from lrqc_bnb.formats.results.arguments import check_box
+from lrqc_bnb.formats.results.boxes import unstaged_box
 from lrqc_bnb.formats.results.filed import Filed
 from lrqc_bnb.model import Box, Network, root_box
 from lrqc_bnb.support.arrays import Bools, Floats
@@ -24,10 +25,11 @@ def write_tightened_case(path: StrPath, network: Network, box: Box, cutoff: floa
     """Write the case with the limits of `box`, as `.m` or `.mat`.
 
     The box must hold every feasible point that costs at most `cutoff`; with None, every feasible
-    point. The file then does too, and its opening comment says so.
+    point. The file then does too, and its opening comment says so. Controls keep their ranges.
     """
     check_box(network, box)
     case, box = source_case(path, network), root_box(network).intersect(box.lo, box.hi)
+    box = unstaged_box(network, box)
     if box.is_empty:
         what = "is feasible" if cutoff is None else f"costs {cutoff:.10g} or less"
         raise OutputError(f"{path}: there is no tightened case, because no point {what}")
@@ -42,6 +44,8 @@ def write_tightened_case(path: StrPath, network: Network, box: Box, cutoff: floa
     else:
         notes.append(f"{CUTOFF_MARK} {float(cutoff)!r}: dearer feasible points may be cut off.")
     notes.append("After any change to loads, costs or equipment, the limits are void.")
+    if len(network.controls):
+        notes.append("They hold at each setting that this file's controls allow, and at no other.")
     if skipped:
         notes.append(
             f"{skipped} branches keep their own angle limits, as new ones would gain nothing or "
