@@ -10,7 +10,7 @@ from lrqc_bnb.bounding.factored.iterate import Iterate, Packed
 from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.node import tasks
-from lrqc_bnb.node.moves import Bench, Move, Need
+from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
 from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
 from lrqc_bnb.node.tasks import CLIQUES, CONIC, FACTORED
 from lrqc_bnb.node.toolkit import Toolkit, key_of
@@ -21,6 +21,8 @@ from lrqc_bnb.tree import features
 
 # The appeal of a form that is second best in the situation, and of a last resort.
 UNLIKELY, LAST_RESORT = 0.1, 0.01
+# The share of the gap that the rows between steps must close.
+_PAYS = 0.2
 
 
 class Bound(Move):
@@ -31,9 +33,7 @@ class Bound(Move):
         recipe, self.form, self.name = toolkit.recipe, form, f"bound_{form}"
         # Whether it holds the PSD constraint, if the relaxation has one.
         self.is_full = form != CONIC or not (recipe.factored or recipe.cliques)
-        # Cliques lack the currents that pass the controls.
-        is_outdone = recipe.factored and len(toolkit.network.controls) > 0
-        is_unwanted = form == CLIQUES and (toolkit.settings.psd_form == "factored" or is_outdone)
+        is_unwanted = form == CLIQUES and toolkit.settings.psd_form == "factored"
         self.is_wanted = self.is_full and not is_unwanted
 
     def need(self, state: Situation) -> Need:
@@ -145,3 +145,42 @@ class Afresh(Bound):
 
     def _start(self, state: Situation) -> OperatingPoint:
         return self._cold(state)
+
+
+class WithSteps(Bound):
+    """The factored form with the rows between the controls' steps. They charge all levers at once
+    for being off their steps, where splits would multiply, but make a solve twice as hard. So they
+    are kept, here and below, only if they pay."""
+
+    hope = 0.3
+
+    def __init__(self, toolkit: Toolkit) -> None:
+        super().__init__(toolkit, FACTORED)
+        self.name = "bound_steps"
+
+    def need(self, state: Situation) -> Need:
+        anchor = state.anchor
+        if anchor is None or anchor.relaxed.factor is None or self.name in state.bounded:
+            return Need.NONE
+        is_held = anchor.relaxed.z[self.toolkit.screen.steps].any()
+        is_due = state.settled and state.gap < math.inf and between_steps(self.toolkit, state)
+        return Need.MAYBE if is_due and not is_held else Need.NONE
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        node, before, start = state.node, state, self._start(state)
+        task = tasks.BoundTask(FACTORED, node.box, node.bound, state.cutoff, start, steps=True)
+        state, steps = replace(state, bounded=state.bounded | {self.name}), []
+        (solved,) = bench.map([(tasks.bound, task)])
+        if solved is not None and solved.value - node.bound > _PAYS * state.gap:
+            state = self._anchored(state, solved)
+            steps = [Wave((), Bounded(solved.value, solved.z, solved.squares))]
+        yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))
+
+
+def between_steps(toolkit: Toolkit, state: Situation) -> bool:
+    """Whether the relaxed point has a lever there."""
+    controls, box = toolkit.network.controls, state.node.box
+    if state.point is None or not box.levers:
+        return False
+    at = state.point[box.first_lever : box.first_output][controls.is_stepped[controls.leaders]]
+    return bool((abs(at - np.rint(at)) > 0.05).any())

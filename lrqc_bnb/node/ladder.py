@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lrqc_bnb.model import OperatingPoint
-from lrqc_bnb.node.bounds import CLIQUES, CONIC, FACTORED, Afresh, Bound
+from lrqc_bnb.node.bounds import CLIQUES, CONIC, FACTORED, Afresh, Bound, WithSteps
 from lrqc_bnb.node.choice import choose, with_lift
 from lrqc_bnb.node.moves import Bench, Move, Record, noted
 from lrqc_bnb.node.points import LocalAtRoot, LocalBelow
@@ -34,6 +34,7 @@ def moves_for(toolkit: Toolkit) -> list[Move]:
     moves += [InDrops(toolkit)] * settings.drops
     if recipe.factored:
         moves += [Afresh(toolkit, FACTORED), Refute(toolkit)]
+        moves += [WithSteps(toolkit)] * bool(toolkit.network.controls.is_stepped.any())
     if settings.obbt != "off":
         moves += [Round(bound) for bound in bounds.values()]
         if recipe.cliques and settings.obbt_solver == "conic":

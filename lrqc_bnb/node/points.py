@@ -79,7 +79,7 @@ class LocalAtRoot(_Local):
                 most = 40 + 2 * math.isqrt(len(self.toolkit.network.buses))
             # With an incumbent in hand, a start that defeats the quick method is not worth more.
             quick = kind == "quick" or (kind != "hint" and state.incumbent is not None)
-            task = tasks.Descent(self._start(kind, state), most, quick=quick)
+            task = tasks.Descent(self._start(kind, state), most, quick=quick, ceiling=state.upper)
             work.append((tasks.improve, (task, state.incumbent)))
             state = replace(state, started=(*state.started, kind))
         yield self._ended(state, bench.map(work))

@@ -11,7 +11,7 @@ from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Split
-from lrqc_bnb.tree.splits import candidates, split_of, violated_sizes
+from lrqc_bnb.tree.splits import best_place, split_of
 
 
 def probed(
@@ -44,12 +44,10 @@ class Probe(Move):
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         toolkit, node, lift = self.toolkit, state.node, 0.0
-        places = candidates(toolkit.network, node, skews=toolkit.recipe.cuts, outputs=True)
-        if len(places):
-            place = int(places[violated_sizes(node)[places].argmax()])
+        if (place := best_place(toolkit.network, node, toolkit.recipe.cuts)) is not None:
             split = split_of(toolkit.network, node, place, toolkit.settings.split)
             found = probed(toolkit, bench, node, [split], state.cutoff)
             children = (replace(state, node=replace(node, bound=bound)) for bound, _ in found)
             lift = math.sqrt(math.prod(worth_of(child.gain_over(state)) for child in children))
             state = replace(state, node=replace(node, _ahead=ahead(found, bench.work)))
-        yield Stage(state, self.phase, Deduced(solves=2 * bool(len(places))), lift)
+        yield Stage(state, self.phase, Deduced(solves=2 * (place is not None)), lift)

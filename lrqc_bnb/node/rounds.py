@@ -12,6 +12,7 @@ from lrqc_bnb.node.tasks import FACTORED
 from lrqc_bnb.steps import Wave
 from lrqc_bnb.tightening.obbt import Reached, apply
 from lrqc_bnb.tightening.ranking import Job, Ranking
+from lrqc_bnb.tree.splits import best_place, is_stepped
 
 # A *wave* is the jobs that share one set of envelopes. Fresher ones save rounds, but cost assembly
 # and idle workers. A round has at most so many waves, of at least so many jobs.
@@ -38,9 +39,18 @@ class Round(Move):
         if form == FACTORED and state.cutoff == math.inf:  # its force follows from the gap
             return Need.NONE
         if self.toolkit.settings.obbt == "full":
-            return Need.MAYBE
+            return Need.NONE if self._waits(state) else Need.MAYBE
         is_due = form == state.anchor.form and not (state.rankings or self.is_exact)
         return Need.MAYBE if is_due else Need.NONE
+
+    def _waits(self, state: Situation) -> bool:
+        """No round closes the gap between two steps, and few splits use a lever's steps up. So
+        they come first while such a lever is most to blame. A trial cannot split."""
+        network, node = self.toolkit.network, state.node
+        if not node.box.levers or state.goal < math.inf:
+            return False
+        place = best_place(network, node, self.toolkit.recipe.cuts)
+        return place is not None and is_stepped(network, node, place)
 
     def appeal(self, state: Situation) -> float:
         """Cliques compete with the factored form only if they hold all bus-current cuts."""

@@ -45,6 +45,7 @@ class BoundTask:
     known: float  # a bound that holds already
     cutoff: float
     start: Iterate | OperatingPoint | None = None  # for the factored form
+    steps: bool = False  # whether that takes in the rows between the controls' steps
 
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
@@ -53,6 +54,9 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
     if task.form == DROPS:
         return bound_in_drops(toolkit.drops, task.box, size, stop)
     if task.form == FACTORED:
+        # Losses are a small part of what is generated. In its units, their curvature would be
+        # lost in the rounding of the solver's matrix.
+        size *= float(np.clip(abs(task.cutoff) / size, 1e-3, 1)) ** 0.5
         return _factored(
             toolkit, program, task, Goal(size, *_FACTORED_LOSS, task.cutoff, task.known)
         )
@@ -80,7 +84,7 @@ def _factored(toolkit: Toolkit, program: ConicProgram, task: BoundTask, goal: Go
         voltages = phasors(toolkit.network.staged, start)
         start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
     assert start is not None
-    source = central_path(program, toolkit.screen, task.box, start, goal, toolkit.stop)
+    source = central_path(program, toolkit.screen, task.box, start, goal, toolkit.stop, task.steps)
     return loop.bound(program, source, goal, toolkit.stop, toolkit.screen.forms)
 
 
@@ -143,7 +147,8 @@ def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
 
     def near_rows() -> tuple[Floats, Bools]:
         spans = screen.spans(program, box, x)
-        return spans, screen.room(program, x, spans) < _NEAR
+        steps = bool(solved.z[screen.steps].any())
+        return spans, screen.room(program, x, spans, steps) < _NEAR
 
     (spans, rows), own = (
         toolkit.latest("rows", (key, key_of(box)), near_rows),

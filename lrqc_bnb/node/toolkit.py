@@ -43,10 +43,11 @@ def recipe_for(network: Network, settings: Settings) -> Recipe:
     chosen = form == "factored" or (form == "auto" and settings.obbt_solver == "conic")
     factored = psd and currents and chosen and len(network.pairs) > 0
     cliques, with_stars = list[Clique](), False
-    if psd and not (factored and len(network.buses) > _LARGE):
+    # Cliques lack the currents that pass the controls, so the factored form outdoes them there.
+    if psd and not (factored and (len(network.buses) > _LARGE or len(network.stages))):
         cliques = maximal_cliques(network)
         # Cliques that hold each bus with its neighbours give the bus-current cuts their full force.
-        affordable = math.inf if form == "cliques" else SECOND / 40 * (not len(network.stages))
+        affordable = math.inf if form == "cliques" else SECOND / 40
         if currents and len(network.pairs) and clique_work(cliques) <= affordable:
             wider = maximal_cliques(network, stars(network))
             if clique_work(wider) <= affordable:

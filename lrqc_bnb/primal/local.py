@@ -116,7 +116,7 @@ def run_ipopt_whole(problem: ipopt.Problem, start: Floats, max_iterations: int) 
 
 
 def run_ipopt(
-    problem: PolarProblem, start: Floats, max_iterations: int
+    problem: ipopt.Problem, start: Floats, max_iterations: int
 ) -> tuple[Floats, Floats | None]:
     """The last iterate, and the rows' multipliers if it is a local optimum."""
     found = run_ipopt_whole(problem, start, max_iterations)

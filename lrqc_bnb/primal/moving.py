@@ -33,6 +33,7 @@ class Moving:
         zeros, free = np.zeros(len(stages) + len(series)), np.full(len(self.owners), np.inf)
         self.row_lo, self.row_hi = np.r_[inner.row_lo, zeros], np.r_[inner.row_hi, zeros]
         self.lo, self.hi = np.r_[inner.lo, -free], np.r_[inner.hi, free]
+        self.pull = np.zeros(len(self.owners))  # a further cost on each t
         self.intermediate = inner.intermediate
 
     def confine(self, least: Floats, most: Floats) -> None:
@@ -40,10 +41,13 @@ class Moving:
         self.lo[self.size :], self.hi[self.size :] = least[self.owners], most[self.owners]
 
     def objective(self, x: Floats) -> float:
+        return self.cost(x) + float(self.pull @ x[self.size :])
+
+    def cost(self, x: Floats) -> float:
         return self._inner.objective(x[: self.size])
 
     def gradient(self, x: Floats) -> Floats:
-        return np.r_[self._inner.gradient(x[: self.size]), np.zeros(len(self.owners))]
+        return np.r_[self._inner.gradient(x[: self.size]), self.pull]
 
     def constraints(self, x: Floats) -> Floats:
         factor = self._fixed + self._slope * x[self.columns]

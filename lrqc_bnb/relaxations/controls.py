@@ -29,7 +29,8 @@ class Stages(Family):
         stages, self._has_currents = network.stages, "current" in variables.named
         if self._has_currents:
             bus = network.gens.bus[network.stage_outputs[0]]
-            variables.add("passing", bus, bus)
+            is_limited = np.isin(network.stage_outputs[0], network.squared_outputs)
+            variables.add("passing", bus, bus, enforced=is_limited)
             for name in ("passing_wr", "passing_wi"):
                 variables.add(name, stages.near[stages.series], stages.far[stages.series])
 

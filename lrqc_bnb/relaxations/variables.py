@@ -36,7 +36,7 @@ class Variables:
         self.of_extent = np.concatenate([self.of_coordinate, self.output])  # see Box.extent
 
     def add(
-        self, name: str, bus: Ints, other: Ints, *, each: int = 0, enforced: bool = False
+        self, name: str, bus: Ints, other: Ints, *, each: int = 0, enforced: bool | Bools = False
     ) -> Ints:
         """A variable for each (bus, other), or `each` of them. See ConicProgram for `enforced`."""
         homes = np.repeat(np.stack([bus, other]), each or 1, axis=1)

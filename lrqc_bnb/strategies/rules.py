@@ -11,7 +11,7 @@ from types import MappingProxyType
 import numpy as np
 
 from lrqc_bnb.model import Box
-from lrqc_bnb.support.arrays import Floats, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 from lrqc_bnb.tree.features import sizes_of
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import BranchingContext
@@ -109,6 +109,7 @@ class PseudoCost:
     """Weighs width and violation by what splitting the coordinate has gained so far.
 
     It learns from processed children, so a gain includes what tightening made of the split.
+    Levers differ most in what a split gains, so the best are probed until they have some records.
     """
 
     splits_outputs = True
@@ -126,8 +127,16 @@ class PseudoCost:
             self._gains_for(node).record(place, branch.above, share)
 
     def choose(self, node: Node, context: BranchingContext) -> int:
+        gains, shortlist = self._gains_for(node), _shortlist(self._scores(node), context.candidates)
+        is_new = gains.count[:, shortlist].sum(axis=0) < _RELIABLE
+        if len(unreliable := shortlist[is_new & self._is_probed(node.box, shortlist)]):
+            for (row, side), share in np.ndenumerate(_probe(node, context, unreliable)):
+                gains.record(unreliable[row], bool(side), share)
         self._cutoff = context.cutoff
         return _best(self._scores(node), context.candidates)
+
+    def _is_probed(self, box: Box, coordinates: Ints) -> Bools:
+        return (box.first_lever <= coordinates) & (coordinates < box.first_output)
 
     def _scores(self, node: Node) -> Floats:
         """As in a knapsack, the widest outputs are best settled first, even with no error of their
@@ -144,15 +153,10 @@ class PseudoCost:
 
 
 class Reliability(PseudoCost):
-    """Pseudo-costs, after probing the best coordinates that have too few records."""
+    """Pseudo-costs, after probing the best coordinates that have too few records, of any kind."""
 
-    def choose(self, node: Node, context: BranchingContext) -> int:
-        gains, shortlist = self._gains_for(node), _shortlist(self._scores(node), context.candidates)
-        unreliable = shortlist[gains.count[:, shortlist].sum(axis=0) < _RELIABLE]
-        if len(unreliable):
-            for (row, side), share in np.ndenumerate(_probe(node, context, unreliable)):
-                gains.record(unreliable[row], bool(side), share)
-        return super().choose(node, context)
+    def _is_probed(self, box: Box, coordinates: Ints) -> Bools:
+        return np.ones(len(coordinates), dtype=bool)
 
 
 RULES: Mapping[str, type] = MappingProxyType(

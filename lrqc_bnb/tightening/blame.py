@@ -101,9 +101,7 @@ def _of_levers(stages: Stages, box: Box, x: Floats, on: dict[str, Floats]) -> Fl
     at = controls.between(setting, box.lever_range)
     off = abs(at - np.rint(at))[controls.lever]
     steps = on["control_step"] * relations.gaps**2
-    priced += (
-        1.0 * off * (1 - off) * summed(relations.control[relations.stepped], steps, len(controls))
-    )
+    priced += off * (1 - off) * summed(relations.control[relations.stepped], steps, len(controls))
     return summed(controls.lever, priced)
 
 

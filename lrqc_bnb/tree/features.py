@@ -21,6 +21,8 @@ _LEAST_PRICE = 0.01
 _FULL = 0.3
 # A coordinate whose envelopes give away this share of the gap is as violated as the worst pair.
 _TELLING = 0.003
+# A shunt that is off its steps is taken to act through this reactance, in per unit.
+_REACTANCE = 0.05
 
 
 def sizes_of(box: Box) -> Floats:
@@ -90,7 +92,7 @@ def weighed(
     sizes, levers = sizes_of(box), slice(box.first_lever, box.first_output)
     sizes = (sizes / sizes[: angles.stop].max()).clip(0.05)
     violations[: angles.stop] += scale * shares[: angles.stop] / sizes[: angles.stop]
-    violations[levers] = 1.0 * violations[levers] + 1.0 * scale * shares[levers] / sizes[levers]
+    violations[levers] += scale * shares[levers] / sizes[levers]
     outputs = np.array([x[relaxation.variables.output], 1 * scale * shares[count:]])
     return replace(node, violations=violations, outputs=outputs)
 
@@ -157,5 +159,5 @@ def _of_levers(relaxation: Relaxation, relaxed: Floats, errors: Floats) -> Float
     off = abs(controls.setting(at) - controls.setting(np.where(stepped, np.rint(at), at)))
     off[series] = off[series] ** 2 * network.pairs.strength[pair] + errors[pair]
     is_shunt = controls.kind == Kind.SHUNT
-    off[is_shunt] = 0.05 * off[is_shunt] ** 2
+    off[is_shunt] = _REACTANCE * off[is_shunt] ** 2
     return np.bincount(controls.lever, off).astype(float)

@@ -45,6 +45,17 @@ def violated_sizes(node: Node) -> Floats:
     return np.r_[scores, sizes.max() * limits / worst]
 
 
+def best_place(network: Network, node: Node, skews: bool) -> int | None:
+    """The most violated of all that can be split."""
+    places = candidates(network, node, skews=skews, outputs=True)
+    return int(places[violated_sizes(node)[places].argmax()]) if len(places) else None
+
+
+def is_stepped(network: Network, node: Node, place: int) -> bool:
+    controls, lever = network.controls, place - node.box.first_lever
+    return 0 <= lever < node.box.levers and bool(controls.is_stepped[controls.leaders[lever]])
+
+
 def split_of(network: Network, node: Node, place: int, how: str) -> Split:
     """`how` is a value of Settings.split."""
     lo, hi = (side[place] for side in node.box.extent())
@@ -52,10 +63,11 @@ def split_of(network: Network, node: Node, place: int, how: str) -> Split:
     if node.relaxed is not None:
         relaxed = node.relaxed if node.outputs is None else np.r_[node.relaxed, node.outputs[0]]
         at += _RELAXED_WEIGHT[how] * (relaxed[place] - at)
-    controls, lever = network.controls, place - node.box.first_lever
-    if 0 <= lever < node.box.levers and controls.is_stepped[controls.leaders[lever]]:
+    if is_stepped(network, node, place):
         at = at if node.relaxed is None or how == "middle" else node.relaxed[place]
-        return Split(int(place), min(math.floor(at), math.ceil(hi) - 1) + 0.5)
+        return Split(
+            int(place), min(max(math.floor(at), math.ceil(lo - 0.5)), math.ceil(hi) - 1) + 0.5
+        )
     at = min(max(at, lo + margin), hi - margin)
     if node.box.first_output <= place < len(node.box.lo):
         curve = network.costs.curves[place - node.box.first_output]

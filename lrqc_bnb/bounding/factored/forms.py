@@ -49,7 +49,7 @@ class Forms:
             core,
             admittances(network),
             power_unit(network),
-            np.r_[np.ones(len(core)), np.maximum(network.stages.current, 1)],
+            np.r_[np.ones(len(core)), np.maximum(network.stages.current, 1e-6)],
         )
 
     def part(self, columns: Ints) -> "Forms":

@@ -33,13 +33,20 @@ _FIRST_PIN, _MOST_PIN = 1e3, 1e3
 
 
 def central_path(
-    program: ConicProgram, screen: Screen, box: Box, start: Iterate, goal: Goal, stop: Stop
+    program: ConicProgram,
+    screen: Screen,
+    box: Box,
+    start: Iterate,
+    goal: Goal,
+    stop: Stop,
+    steps: bool = False,
 ) -> Source:
     """Each attempt takes in the rows that the last one came near. It also takes a further column
     if the last one's form was far from definite, and otherwise a smaller barrier. After one that
     diverged, the path is taken up once more from the last good point, with care.
 
     A start without multipliers is first centred with one column, which takes a few cheap steps.
+    The rows between the controls' steps are held if the start has them, or with `steps`.
     """
     path = _Path(program, screen, box, start, goal, stop)
     point, first = start, _FIRST_BARRIER
@@ -50,6 +57,10 @@ def central_path(
     else:
         gap = (goal.cutoff - goal.known) / goal.size
         first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
+        if steps:  # they ask for a spread, which a further column must hold
+            path.has_steps = True
+            point = path.widened(start) if start.rank < _MOST_COLUMNS else start
+            path.take_in_rows(point)
     barrier, good = first * _STEP, None
     if start.barrier and goal.known == -np.inf:  # from a similar network, for which it was enough
         first = barrier = start.barrier
@@ -102,26 +113,24 @@ class _Path:
         # Without a cost, the question is whether there is any point. All rows then give way.
         self._costless, self._given = not program.cost.any() and goal.cutoff == np.inf, 1.0
         self._price = goal.size if self._costless else self._price
+        self.has_steps = start.z is not None and bool(start.z[screen.steps].any())
         self.take_in_rows(start)
 
     def take_in_rows(self, point: Iterate) -> bool:
         """Add the rows that the point is near to. Says whether it kept all that were left out."""
         program, screen = self._program, self._screen
         self._spans = screen.spans(program, self._box, point.x)
-        room = screen.room(program, point.x, self._spans)
+        room = screen.room(program, point.x, self._spans, self.has_steps)
         complete = not (screen.is_broken(room) & ~self._rows).any()
         self._rows |= screen.is_near(room)
-        if screen.staged is not None and point.rank == 1:  # these would leave only the steps
-            self._rows[screen.staged.steps] = False
         return complete
 
     def widened(self, point: Iterate) -> Iterate:
         program, forms, staged = self._program, self._screen.forms, self._screen.staged
         if staged is None:
             return point.widened(program, forms)
-        point = point.widened(program, forms, staged.sources(program, self._box, point.x))
-        self.take_in_rows(point)
-        return point
+        sources = staged.sources(program, self._box, point.x, self.has_steps)
+        return point.widened(program, forms, sources)
 
     def _pins(self, start: Iterate, barrier: float) -> tuple[Ints, Floats]:
         """The rows of pinned controls, and their penalties, which grow as those on currents do."""
@@ -138,7 +147,7 @@ class _Path:
     def take_in_limits(self, point: Iterate) -> bool:
         """If the point carries twice a rating, add all limits on flows. Says whether it did."""
         program, screen = self._program, self._screen
-        room = screen.room(program, point.x, screen.spans(program, self._box, point.x))
+        room = screen.room(program, point.x, screen.spans(program, self._box, point.x), False)
         limits = screen.limits & ~self._rows & (room < np.inf)
         is_far = bool((room[limits & screen.ratings] < -1).any())
         self._rows |= limits & is_far

@@ -19,6 +19,7 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 _CURRENT_UNITS = (1e-2, 1e1)
 # Angle cuts are eased by this much, so that a fixed angle leaves some interior.
 _ANGLE_ROOM = 2e-7
+_RANGE_ROOM = 1e-4  # the same for a control's range, as a share of its span
 
 
 class Restated:
@@ -38,6 +39,8 @@ class Restated:
         self.scale = np.sqrt(program.hi[forms.current]).clip(
             *np.multiply(_CURRENT_UNITS, forms.power)
         )
+        # A small shunt's current is counted in its own size, or its row would dwarf all others.
+        self.units = np.minimum(forms.units, 1)
         self.phasors = 2 * rank * (len(forms.w) + len(forms.core))
         matrix = program.matrix.copy()
         matrix.sum_duplicates()
@@ -75,7 +78,7 @@ class Restated:
         for block, span in program.spans:
             offset[span] += _ANGLE_ROOM * (block.name == "angle_cut")
             if block.name == "control_range":  # it has no interior where no current passes
-                offset[span] += 1e-4 * spans[span]
+                offset[span] += _RANGE_ROOM * spans[span]
         self.rows, self.features = self._rows(lifted, plain - own, offset, priced, places)
         w, cones = forms.w[self.bounded], len(self.cones.constant)
         self.cuts = np.cumsum([len(self.linear), len(w), cones])  # between the kinds of rows
@@ -135,6 +138,8 @@ class Restated:
             np.concatenate([np.broadcast_to(part[k], part[0].shape) for part in parts])[:, None]
             for k in range(4)
         )
+        units = np.r_[self.units, np.ones(len(forms.core))]
+        factor = factor * units[a] * units[b]
         slot = np.arange(slots)
         left, right = slots * a + np.where(imaginary, slot ^ 1, slot), slots * b + slot
         values = np.where(imaginary & (slot % 2 == 1), -factor, factor)
@@ -145,7 +150,7 @@ class Restated:
         """Y V - I = 0, part by part."""
         y, slots, own = self._forms.admittances.tocoo(), 2 * self._rank, np.arange(len(self.scale))
         row, column = np.r_[y.row, own][:, None], np.r_[y.col, len(self._forms.w) + own][:, None]
-        value, slot = np.r_[y.data, -self.scale][:, None], np.arange(slots)
+        value, slot = np.r_[y.data * self.units[y.col], -self.scale][:, None], np.arange(slots)
         rows = slots * row + np.r_[slot, slot]
         columns = slots * column + np.r_[slot, slot ^ 1]
         values = np.c_[value.real * np.ones(slots), value.imag * np.where(slot % 2, 1, -1)]
@@ -206,6 +211,6 @@ def _implied_voltages(
     others[forms.columns] = 0
     fed = (abs(matrix[balance]) @ others).reshape(2, -1).any(axis=0)
     loaded = program.hi[forms.current] > 1e-4 * forms.power**2 + 1e5 * forms.noise
-    implied = np.zeros(len(forms.w), dtype=bool)
+    implied = ~program.enforced[forms.w]
     implied[forms.core] = np.isin(forms.current, matrix.indices) & loaded & ~fed
     return implied

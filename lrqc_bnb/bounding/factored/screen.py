@@ -48,6 +48,7 @@ class Screen:
                 self._usable[self._spans[name]].reshape(len(network.pairs), -1)[
                     network.stage_pairs
                 ] = False
+        self.steps = self._marks("control_step")
         self.ratings = self._marks("flow_limit", "current_cone")
         self.limits = self.ratings | self._marks(*_LIMITS)
         self._lazy, self._cuts = (
@@ -81,11 +82,12 @@ class Screen:
             elif name == "bus_current":
                 spans[span] = np.maximum(-(program.matrix @ most)[span], 1e-6 * power**2)
         if self.staged is not None:
-            self.staged.spans(box, x, spans)
+            self.staged.spans(program, box, x, spans)
         return np.maximum(spans, 1e-20)
 
-    def room(self, program: ConicProgram, x: Floats, spans: Floats) -> Floats:
-        """Each row's slack as a share of its span: -inf if it is always given, and inf if never."""
+    def room(self, program: ConicProgram, x: Floats, spans: Floats, steps: bool) -> Floats:
+        """Each row's slack as a share of its span: -inf if it is always given, and inf if never.
+        The rows between the controls' steps are given only with `steps`."""
         slack = program.slack(x)
         room = slack / spans
         for block, span in program.spans:
@@ -96,7 +98,7 @@ class Screen:
         idle = np.zeros(len(x))
         idle[self.forms.current] = self.forms.idle(program)
         void = ((program.row_sizes == 0) & self._cuts) | (program.matrix @ idle != 0)
-        void |= spans == np.inf
+        void |= (spans == np.inf) | (self.steps & (not steps))
         return np.where(self._usable & ~void, np.where(self._lazy, room, -np.inf), np.inf)
 
     def is_near(self, room: Floats) -> Bools:

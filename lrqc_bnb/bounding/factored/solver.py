@@ -109,7 +109,8 @@ class Factored:
         currents = forms.admittances @ voltages / restated.scale[:, None]
         x = start.x.copy()
         x[forms.columns] = forms.values(voltages)
-        phasors = np.ascontiguousarray(np.r_[voltages, currents]).view(float).ravel()
+        scaled = np.r_[voltages / restated.units[:, None], currents]
+        phasors = np.ascontiguousarray(scaled).view(float).ravel()
         return np.r_[phasors, x[restated.scalars], self._program.slack(x)[restated.entries]]
 
     def _multipliers(
@@ -145,6 +146,7 @@ class Factored:
         squares[restated.bounded] -= on_w
         squares[len(forms.w) :] += self._penalty
         voltages = found.x[: 2 * self._rank * len(forms.w)].view(complex).reshape(-1, self._rank)
+        voltages = voltages * restated.units[:, None]
         x = start.x.copy()
         x[forms.columns] = forms.values(voltages)
         x[restated.scalars] = found.x[restated.phasors :][: len(restated.scalars)]

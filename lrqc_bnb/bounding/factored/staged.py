@@ -27,16 +27,16 @@ class StagedRows:
         strength = network.pairs.strength[network.stage_pairs] / forms.power
         self.stiffness[: len(strength)] = strength.clip(10, 100)
 
-    def spans(self, box: Box, x: Floats, spans: Floats) -> None:
+    def spans(self, program: ConicProgram, box: Box, x: Floats, spans: Floats) -> None:
         """Enter those of its rows. That of a pinned one is infinite."""
         relations, (a, b) = self._relations, self._controls.ranges(*box.lever_range)
         width = (b - a)[relations.control]
         size = np.maximum(x[relations.zz], 1e-2 * self._forms.power**2)
         spans[self.ranges] = np.where(width < _PINNED, np.inf, width**2 / 4 * size)
-        spans[self.steps] = relations.gaps**2 / 4
+        spans[self.steps] = np.maximum((2 * relations.gaps) ** 2, program.slack(x)[self.steps])
 
     def sources(
-        self, program: ConicProgram, box: Box, x: Floats
+        self, program: ConicProgram, box: Box, x: Floats, steps: bool
     ) -> tuple[sparse.csr_array, Floats]:
         """For a further column: the map from V to each X - t Z, and how large that should be. The
         rows between steps ask for a spread, and the range limits it."""
@@ -50,7 +50,7 @@ class StagedRows:
         row, columns = np.arange(len(value)), np.searchsorted(w, np.r_[relations.xx, relations.zz])
         entries = np.r_[np.ones(len(row)), -ratio], (np.tile(row, 2), columns)
         slack, least = program.slack(x), np.zeros(len(row))
-        np.maximum.at(least, relations.stepped, -slack[self.steps])
+        np.maximum.at(least, relations.stepped, -slack[self.steps] * steps)
         more = np.minimum(0.3 * (slack[self.ranges] - least), (_DRIVEN / self.stiffness) ** 2)
         spread = np.sqrt((least + more).clip(0)) * (relations.sign > 0)
         return sparse.csr_array(entries, shape=(len(row), len(w))), spread
