@@ -3,12 +3,6 @@
 import grimp
 import networkx as nx
 
-# Imports that still close a cycle, as (importer, imported).
-KNOWN = {
-    ("lrqc_bnb.model.reach", "lrqc_bnb.model.network"),
-    ("lrqc_bnb.model.staging", "lrqc_bnb.model.network"),
-}
-
 
 def test_no_files_import_each_other():
     found = grimp.build_graph("lrqc_bnb", cache_dir=None)
@@ -18,5 +12,4 @@ def test_no_files_import_each_other():
         for imported in found.find_modules_directly_imported_by(module)
     )
     assert graph.has_edge("lrqc_bnb", "lrqc_bnb.solving")  # one that is for types alone
-    graph.remove_edges_from(KNOWN)
     assert next(nx.simple_cycles(graph), None) is None

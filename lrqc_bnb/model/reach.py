@@ -1,33 +1,29 @@
 """Finite limits of a sensible size, for quantities whose own are infinite or huge."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from lrqc_bnb.model.grid import Grid
 from lrqc_bnb.model.sides import Quantity
 from lrqc_bnb.support.arrays import Bools, Floats, of_others
-
-if TYPE_CHECKING:
-    from lrqc_bnb.model.network import Network
 
 # A limit this many times beyond what can be reached is replaced: it would spoil a solver's scaling.
 FAR = 8.0
 _ROOM = 1 + 1e-9  # for rounding
 
 
-def most_current(network: "Network") -> Floats:
+def most_current(network: Grid) -> Floats:
     """What the voltage limits alone let each branch end carry."""
     ends, vmax = network.ends, network.buses.vmax
     return abs(ends.own) * vmax[ends.bus] + abs(ends.mutual) * vmax[ends.other]
 
 
-def most_carried(network: "Network") -> Floats:
+def most_carried(network: Grid) -> Floats:
     """The most power at each branch end, by its own limits and those on voltage."""
     ends, vmax = network.ends, network.buses.vmax
     return np.minimum(np.minimum(most_current(network), ends.current) * vmax[ends.bus], ends.rate)
 
 
-def end_limits(network: "Network") -> tuple[Floats, Floats]:
+def end_limits(network: Grid) -> tuple[Floats, Floats]:
     """Each end's limits on power and on current. Those that are finite are not huge."""
     ends, current = network.ends, FAR * most_current(network)
     power = current * network.buses.vmax[ends.bus]
@@ -37,7 +33,7 @@ def end_limits(network: "Network") -> tuple[Floats, Floats]:
     )
 
 
-def usual_outputs(network: "Network") -> tuple[Floats, Floats]:
+def usual_outputs(network: Grid) -> tuple[Floats, Floats]:
     """The limits on [pg, qg], narrowed towards the total load where they are far beyond it."""
     gens, buses = network.gens, network.buses
     lo, hi = np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]
@@ -45,7 +41,7 @@ def usual_outputs(network: "Network") -> tuple[Floats, Floats]:
     return np.clip(-load, lo, hi), np.clip(load, lo, hi)
 
 
-def bus_prices(network: "Network") -> tuple[Bools, Floats]:
+def bus_prices(network: Grid) -> tuple[Bools, Floats]:
     """Marks the outputs that are free to trade at their bus, and gives each its bus's price.
 
     They are in no other constraint. Their cost is quadratic, or linear at that price, which is the
@@ -65,7 +61,7 @@ def bus_prices(network: "Network") -> tuple[Bools, Floats]:
     return plain & ((costs.quadratic > 0) | (costs.linear == price)), price
 
 
-def output_limits(network: "Network") -> tuple[Floats, Floats]:
+def output_limits(network: Grid) -> tuple[Floats, Floats]:
     """Limits on [pg, qg] that keep an optimal point.
 
     An output is at most what its bus can exchange with the load, the shunt and the branches, plus

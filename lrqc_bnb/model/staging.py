@@ -6,11 +6,12 @@ setting, is a point of the staged one at the same cost. So a lower bound carries
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from lrqc_bnb.model.controls import Controls, Kind
+from lrqc_bnb.model.grid import Grid
 from lrqc_bnb.model.reach import most_current
 from lrqc_bnb.model.sides import Quantity, Side, Sides
 from lrqc_bnb.model.stages import Stages
@@ -18,15 +19,14 @@ from lrqc_bnb.model.tables import Branches, Buses, Generators
 from lrqc_bnb.model.topology import Ties
 from lrqc_bnb.support.arrays import Floats, Ints, summed
 
-if TYPE_CHECKING:
-    from lrqc_bnb.model.network import Network
+G = TypeVar("G", bound=Grid)
 
 # Limits that follow from others are this much wider, so that they never bind.
 _WIDER = 1.01
 _ANGLE_ROOM = 1e-3
 
 
-def at_setting(network: "Network", setting: Floats) -> "Network":
+def at_setting(network: G, setting: Floats) -> G:
     """Without controls. A ratio at a to-end, or before a shunt, rounds the data that it scales."""
     controls, lines, buses = network.controls, network.branches, network.buses
     tap, far, shift = (
@@ -59,28 +59,28 @@ def _per_branch(controls: Controls, kind: Kind, values: Floats, otherwise: Float
     return result
 
 
-def _fixed_shunts(network: "Network") -> Floats:
+def _fixed_shunts(network: Grid) -> Floats:
     controls, is_shunt = network.controls, network.controls.kind == Kind.SHUNT
     moving = summed(controls.place[is_shunt], controls.filed[is_shunt], len(network.buses))
     return network.buses.bs - moving
 
 
-def branch_ends(network: "Network") -> Ints:
+def branch_ends(network: Grid) -> Ints:
     """For each tap and shift, the end at which it stands, counted as in `Network.ends`."""
     controls = network.controls
     ends = controls.place + len(network.branches) * (controls.kind == Kind.TO_TAP)
     return ends[controls.kind != Kind.SHUNT]
 
 
-def staged(network: "Network") -> "Network":
+def staged(network: G) -> G:
     """Its buses, branches and generators begin with the network's own."""
     return _Staging(network).result()
 
 
-class _Staging:
+class _Staging(Generic[G]):
     """The arrays are per tap or shift, unless they are named for all controls."""
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: G) -> None:
         self._network, self._controls = network, controls = network, network.controls
         self._series = np.flatnonzero(controls.kind != Kind.SHUNT)
         self._all_lo, self._all_hi = controls.ranges(*controls.extent)
@@ -98,7 +98,7 @@ class _Staging:
             self._far[chosen] = self._end_bus[self._end[chosen]] = count + np.arange(chosen.sum())
             count += int(chosen.sum())
 
-    def result(self) -> "Network":
+    def result(self) -> G:
         network, controls, count = self._network, self._controls, len(self._network.gens)
         near, far = controls.place.copy(), controls.place.copy()
         near[self._series], far[self._series] = self._near, self._far
@@ -184,7 +184,7 @@ class _Staging:
         forward = lines.from_bus < lines.to_bus
         return np.where(forward, lo, -hi), np.where(forward, hi, -lo)
 
-    def _currents(self, bare: "Network", near: Ints) -> Floats:
+    def _currents(self, bare: Grid, near: Ints) -> Floats:
         """The most at each terminal. Only the limit at the bus side of a tap can bind."""
         low, ends = bare.buses.vmin[self._far], bare.ends
         by_rate = np.divide(ends.rate[self._end], low, out=np.full(len(low), np.inf), where=low > 0)
