@@ -6,7 +6,7 @@ from lrqc_bnb.cli.case import add_case_arguments, check_json_output, load_case, 
 from lrqc_bnb.cli.console import EXIT_CODES, show_text
 from lrqc_bnb.cli.options import degrees_or_name
 from lrqc_bnb.relaxations.recipes import RELAXATIONS
-from lrqc_bnb.search.summary import aligned, bound_lines, case_text, time_text
+from lrqc_bnb.search.summary import aligned, bound_lines, case_text, control_lines, time_text
 from lrqc_bnb.study.result import BoundResult
 from lrqc_bnb.study.run import BACKENDS, bound
 from lrqc_bnb.support.files import write_json
@@ -82,6 +82,8 @@ def _text(result: BoundResult) -> str:
     lines["status"] = f"{result.status}: {_VERDICTS[result.status]}"
     if result.status != "infeasible":
         lines |= bound_lines(result.upper_bound, result.lower_bound, result.gap)
+    if result.point is not None:
+        lines |= control_lines(result.network, result.point)
     if result.distance is not None:
         lines["distance"] = f"{100 * result.distance:.3g} % of a range, on average, to the point"
     if result.violation is not None:

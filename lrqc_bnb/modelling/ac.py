@@ -12,14 +12,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lrqc_bnb.envelopes.arc import cosine_range, sine_range
-from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity
-from lrqc_bnb.modelling import costs
+from lrqc_bnb.formats.results.boxes import unstaged_box
+from lrqc_bnb.model import Box, Kind, Network, OperatingPoint, Quantity
+from lrqc_bnb.modelling import controls, costs
 from lrqc_bnb.modelling.parts import add_sets, assign, constraint, records, variable
+from lrqc_bnb.support.arrays import Floats
 
 
 def add_polar(m: Any, network: Network, box: Box) -> None:
     buses = network.buses
-    add_sets(m, network)
+    box, setting = _begin(m, network, box, is_polar=True)
     free = np.where(buses.is_reference, 0, np.inf)
     m.vm = variable(m.buses, box.vm_lo, box.vm_hi)
     m.va = variable(m.buses, buses.va - free, buses.va + free)
@@ -34,11 +36,11 @@ def add_polar(m: Any, network: Network, box: Box) -> None:
         elif hi - lo < math.tau:  # the limit holds up to whole turns
             limits[pair] = pyo.cos(m.theta[pair] - (lo + hi) / 2) >= math.cos((hi - lo) / 2)
     m.angle_limit = constraint(limits)
-    _add_common(m, network, box)
+    _add_common(m, network, box, setting)
 
 
 def add_rectangular(m: Any, network: Network, box: Box) -> None:
-    add_sets(m, network)
+    box, setting = _begin(m, network, box, is_polar=False)
     m.vr = variable(m.buses, -box.vm_hi, box.vm_hi)
     m.vi = variable(m.buses, -box.vm_hi, box.vm_hi)
     m.w = variable(m.buses, box.vm_lo**2, box.vm_hi**2)
@@ -64,7 +66,7 @@ def add_rectangular(m: Any, network: Network, box: Box) -> None:
         m.magnitude = constraint({i: m.vm[i] ** 2 == m.w[i] for i in m.buses})
     _add_reference_rays(m, network, box)
     _add_angle_sectors(m, box, size)
-    _add_common(m, network, box)
+    _add_common(m, network, box, setting)
 
 
 def set_point(m: Any, network: Network, point: OperatingPoint) -> None:
@@ -82,6 +84,17 @@ def set_point(m: Any, network: Network, point: OperatingPoint) -> None:
     for pair, size in getattr(m, "wm", {}).items():
         size.set_value(math.hypot(m.wr[pair].value, m.wi[pair].value), skip_validation=True)
     costs.set_values(m, network)
+    if len(network.controls):
+        controls.set_values(m, network, point.setting)
+
+
+def _begin(m: Any, network: Network, box: Box, *, is_polar: bool) -> tuple[Box, Floats | None]:
+    """Add the sets and any controls. Gives the box of the case's own buses, and a first setting."""
+    add_sets(m, network)
+    if not len(held := network.controls):
+        return box, None
+    controls.add_setting(m, network, *box.lever_range, is_polar=is_polar)
+    return unstaged_box(network, box), held.setting(held.nearest(held.filed, box.lever_range))
 
 
 def _add_reference_rays(m: Any, network: Network, box: Box) -> None:
@@ -120,7 +133,7 @@ def _add_angle_sectors(m: Any, box: Box, size: Any) -> None:
     m.angle_limit = constraint(rows)
 
 
-def _add_common(m: Any, network: Network, box: Box) -> None:
+def _add_common(m: Any, network: Network, box: Box, setting: Floats | None) -> None:
     buses, gens = network.buses, network.gens
     lo, hi = np.r_[gens.pmin, gens.qmin], np.r_[gens.pmax, gens.qmax]
     lo[network.costs.curve_outputs], hi[network.costs.curve_outputs] = box.output_lo, box.output_hi
@@ -134,7 +147,7 @@ def _add_common(m: Any, network: Network, box: Box) -> None:
     costs.add_cost(m, network)
     vm = buses.vm.clip(box.vm_lo, box.vm_hi)
     pg, qg = gens.pg.clip(gens.pmin, gens.pmax), gens.qg.clip(gens.qmin, gens.qmax)
-    set_point(m, network, OperatingPoint(vm, buses.va, pg, qg))
+    set_point(m, network, OperatingPoint(vm, buses.va, pg, qg, setting=setting))
 
 
 def _add_flows(m: Any, network: Network) -> None:
@@ -145,18 +158,23 @@ def _add_flows(m: Any, network: Network) -> None:
     rate = np.tile(lines.rate, 2)
     m.p, m.q = variable(m.ends, -rate, rate), variable(m.ends, -rate, rate)
     active, reactive = {}, {}
-    shunt = dict(records(m.ends, (lines.end_g + 1j * lines.end_b).T.ravel()))
-    data = (ids[lines.from_bus], ids[lines.to_bus], lines.r, lines.x, lines.b)
-    for row, f, t, r, x, b, tap, shift in records(rows, *data, lines.tap, lines.shift):
-        y, ratio = 1 / complex(r, x), tap * cmath.exp(1j * shift)
-        for end, i, j, own, mutual in (
-            ((row, "from"), f, t, (y + 0.5j * b) / tap**2, -y / ratio.conjugate()),
-            ((row, "to"), t, f, y + 0.5j * b, -y / ratio),
+    held, products = network.controls, controls.branch_products(m, network)
+    if len(held):
+        controls.add_stages(m, network, products)
+    taps, shifts, shunts = lines.tap.copy(), lines.shift.copy(), lines.end_g + 1j * lines.end_b
+    tapped = held.place[held.kind == Kind.TAP]
+    shunts[tapped, 0] *= taps[tapped] ** 2  # it stands behind the tap
+    taps[tapped], shifts[held.place[held.kind == Kind.SHIFT]] = 1, 0
+    shunt, data = dict(records(m.ends, shunts.T.ravel())), (lines.r, lines.x, lines.b, taps, shifts)
+    for (row, r, x, b, tap, shift), each in zip(records(rows, *data), products, strict=True):
+        y, ratio, wr = 1 / complex(r, x), tap * cmath.exp(1j * shift), each.wr
+        for end, w, wi, own, mutual in (
+            ((row, "from"), each.w_from, each.wi, (y + 0.5j * b) / tap**2, -y / ratio.conjugate()),
+            ((row, "to"), each.w_to, -each.wi, y + 0.5j * b, -y / ratio),
         ):
             own += shunt[end]
-            wr, wi = (m.wr[i, j], m.wi[i, j]) if (i, j) in m.pairs else (m.wr[j, i], -m.wi[j, i])
-            active[end] = m.p[end] == own.real * m.w[i] + mutual.real * wr + mutual.imag * wi
-            reactive[end] = m.q[end] == -own.imag * m.w[i] - mutual.imag * wr + mutual.real * wi
+            active[end] = m.p[end] == own.real * w + mutual.real * wr + mutual.imag * wi
+            reactive[end] = m.q[end] == -own.imag * w - mutual.imag * wr + mutual.real * wi
     m.active_flow, m.reactive_flow = constraint(active), constraint(reactive)
     m.flow_limit = constraint(
         {e: m.p[e] ** 2 + m.q[e] ** 2 <= s**2 for e, s in records(m.ends, rate) if s < math.inf}
@@ -172,12 +190,16 @@ def _add_flows(m: Any, network: Network) -> None:
 
 
 def _add_balances(m: Any, network: Network) -> None:
-    buses, lines = network.buses, network.branches
-    for name, output, flow, load, shunt in (
-        ("active_balance", m.pg, m.p, buses.pd, buses.gs),
-        ("reactive_balance", m.qg, m.q, buses.qd, -buses.bs),
+    buses, lines, held = network.buses, network.branches, network.controls
+    moving, bs = np.flatnonzero(held.kind == Kind.SHUNT).tolist(), buses.bs.copy()
+    np.subtract.at(bs, held.place[moving], held.filed[moving])
+    for name, output, flow, load, shunt, switched in (
+        ("active_balance", m.pg, m.p, buses.pd, buses.gs, []),
+        ("reactive_balance", m.qg, m.q, buses.qd, -bs, moving),
     ):
         terms = {i: [-drawn * m.w[i]] for i, drawn in records(m.buses, shunt)}
+        for k, i in records(switched, buses.ids[held.place[switched]]):
+            terms[i].append(m.setting[k] * m.w[i])
         for gen, i in records(m.gens, buses.ids[network.gens.bus]):
             terms[i].append(output[gen])
         for end, i in records(m.ends, buses.ids[np.r_[lines.from_bus, lines.to_bus]]):

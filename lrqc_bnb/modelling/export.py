@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lrqc_bnb.formats.reading import CaseSource, read_case
 from lrqc_bnb.formats.results.arguments import check_box
 from lrqc_bnb.model import Box, Network, root_box
@@ -18,7 +20,7 @@ def to_pyomo(network: CaseSource, formulation: str = "polar", box: Box | None = 
     """A Pyomo ConcreteModel, in per unit and radians; docs/pyomo.md lists its components.
 
     "polar" and "rectangular" state the AC problem, and the others a convex relaxation of it. A box
-    narrows the case's own limits on voltages and angles.
+    narrows the case's own limits on voltages, angles and controls.
     """
     if formulation not in FORMULATIONS:
         raise InputError(
@@ -78,6 +80,9 @@ def _region(network: Network, box: Box | None) -> Box:
     if box is not None:
         check_box(network, box)
         region = region.intersect(box.lo, box.hi)
+    lo, hi = region.lever_range
+    if (network.controls.is_stepped[network.controls.leaders] & (np.ceil(lo) > hi)).any():
+        raise InputError("the box leaves a control no position")
     if region.is_empty:
         raise InputError("the limits on voltages and angles contradict each other")
     return region

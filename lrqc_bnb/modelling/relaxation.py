@@ -22,7 +22,7 @@ _INDEX_SETS = {
 def add_relaxation(m: Any, network: Network, box: Box, name: str) -> None:
     relaxation = build(network, Recipe(name))
     program = relaxation.program(box)
-    add_sets(m, network)
+    add_sets(m, relaxation.network)  # with controls, the staged one
     x = _add_variables(m, relaxation.variables.named, program)
     families: dict[tuple[str, Cone], list[list[Any]]] = defaultdict(list)
     for block, span in program.spans:

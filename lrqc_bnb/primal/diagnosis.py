@@ -13,13 +13,15 @@ from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Bus, BusType
 from lrqc_bnb.formats.matpower.conversion import read_equipment, to_network
 from lrqc_bnb.formats.matpower.equipment import find_rows
-from lrqc_bnb.model import Costs, Network, OperatingPoint
+from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.model.cause import KINDS, Diagnosis, Easing
+from lrqc_bnb.primal.adjusting import local_solver
 from lrqc_bnb.primal.easing import Easer, Remedy, easing_of
 from lrqc_bnb.primal.elastic import stretch
+from lrqc_bnb.primal.loosest import loosest_setting
 from lrqc_bnb.primal.problem import PolarModel
 from lrqc_bnb.primal.shortages import dead_buses, shortages
-from lrqc_bnb.primal.slacks import Slacks, shed
+from lrqc_bnb.primal.slacks import Slacks, shed, without_costs
 from lrqc_bnb.primal.starts import flat_start, random_start, stored_start
 from lrqc_bnb.support.arrays import Floats, Ints
 from lrqc_bnb.support.signals import signals_call
@@ -73,18 +75,53 @@ def _eased(
             removals.append(easing_of(case, before, "type", row, float(BusType.NONE)))
             draft.set("type", row, BusType.NONE)
         network = to_network(draft.case())
-    remedy = _Search(network, stop, kinds).run()
+    if len(network.controls):
+        remedy = _with_controls(network, stop, kinds)
+    else:
+        remedy = _Search(network, stop, kinds).run()
     if remedy is None or not (removals or remedy.easings):
         return None
     return Diagnosis((*removals, *remedy.easings), point=None if removals else remedy.point)
 
 
+def _with_controls(
+    network: Network, stop: Callable[[], bool], kinds: frozenset[str]
+) -> Remedy | None:
+    """At the setting that needs the least easing; failing that, at the one nearest the file's."""
+    controls, easer = network.controls, Easer(network)
+    loosest = loosest_setting(network, easer.fusion, kinds, stop)
+    for setting in (loosest, controls.setting(controls.nearest(controls.filed))):
+        if setting is not None and (remedy := _Search(network, stop, kinds, setting).run()):
+            return _without_needless(easer, remedy, stop)
+    return None
+
+
+def _without_needless(easer: Easer, remedy: Remedy, stop: Callable[[], bool]) -> Remedy:
+    """Once the other limits are eased, another setting may do without one."""
+    for easing in remedy.easings[:_MOST_TRIALS]:
+        rest = tuple(each for each in remedy.easings if each is not easing)
+        if rest and not stop() and (eased := easer.eased(rest)) is not None:
+            start = replace(remedy.point, setting=None)  # its steps would be kept
+            if point := local_solver(eased).solve(start, stop=stop, quick=True):
+                remedy = Remedy(
+                    rest, replace(point, price_p=None, price_q=None, shadow_prices=None)
+                )
+    return remedy
+
+
 class _Search:
     """The least total easing tends to spread over many limits, so fewer are tried after it."""
 
-    def __init__(self, network: Network, stop: Callable[[], bool], kinds: frozenset[str]) -> None:
-        self._network, self._stop, self._easer = network, stop, Easer(network)
-        self._model = PolarModel(_without_costs(network))
+    def __init__(
+        self,
+        network: Network,
+        stop: Callable[[], bool],
+        kinds: frozenset[str],
+        setting: Floats | None = None,
+    ) -> None:
+        self._stop, self._easer, self._setting = stop, Easer(network), setting
+        self._network = network = replace(network.at(setting), source=network.source)
+        self._model = PolarModel(without_costs(network))
         slacks = Slacks(self._model)
         self._slacks = slacks.limits()
         self._limits = len(self._slacks)
@@ -167,7 +204,7 @@ class _Search:
         self._gains = np.zeros(len(amounts))
         amounts[offered], self._gains[offered] = found.amounts, found.gains
         loads = shed(self._easer.fusion, (amounts * self._units)[self._limits :])
-        remedy = self._easer.remedy(found.point, loads)
+        remedy = self._easer.remedy(replace(found.point, setting=self._setting), loads)
         if remedy and self._kinds.issuperset(easing.kind for easing in remedy.easings):
             # One item less is worth twice the easing, and more than that in a long list.
             count = len(remedy.easings)
@@ -175,13 +212,3 @@ class _Search:
             if score < self._score:
                 self._best, self._score, self._amounts = remedy, score, amounts
         return amounts
-
-
-def _without_costs(network: Network) -> Network:
-    """Also without the limits of couplers' terminals, which only follow from their ratings."""
-    gens, links = network.gens, network.links
-    free = np.isin(np.arange(len(gens)), np.c_[links.from_gen, links.to_gen][links.is_coupler])
-    ends = {"pmin": -np.inf, "qmin": -np.inf, "pmax": np.inf, "qmax": np.inf}
-    limits = {name: np.where(free, end, getattr(gens, name)) for name, end in ends.items()}
-    zeros = np.zeros(2 * len(gens))
-    return replace(network, gens=replace(gens, **limits), costs=Costs(zeros, zeros, 0.0))

@@ -1,11 +1,12 @@
 """From a point that breaks some limits to a checked list of changes in the case."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lrqc_bnb.formats.editing.edits import changed
 from lrqc_bnb.formats.editing.entries import PLACES, Draft
 from lrqc_bnb.formats.editing.usage import usage
 from lrqc_bnb.formats.matpower.case import Case
@@ -59,6 +60,14 @@ class Easer:
         # A coupler whose rating grows into "none" loses its terminals, and the point does not fit.
         is_feasible = len(eased.gens) == len(point.pg) and point.is_feasible(eased)
         return Remedy(tuple(easings), point) if is_feasible else None
+
+    def eased(self, easings: Iterable[Easing]) -> Network | None:
+        """The network after these changes, unless it is refused or has other terminals."""
+        try:
+            network = to_network(changed(self._case, ease=[each.as_dict() for each in easings]))
+        except InputError:
+            return None
+        return network if len(network.gens) == len(self._network.gens) else None
 
     def broken(self, point: OperatingPoint) -> list[Easing]:
         """The limits that the point misses, the worst first. `needed` is the point's own value."""

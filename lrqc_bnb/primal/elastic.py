@@ -12,7 +12,7 @@ from lrqc_bnb.primal.local import run_ipopt
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
 from lrqc_bnb.support.arrays import Floats, Ints
 
-_MAX_ITERATIONS = 500
+MAX_ITERATIONS = 500
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,17 @@ def stretch(
         x = model.vector(start)
         if not np.isfinite(x).all():
             return None
-        problem = _Elastic(
+        problem = Elastic(
             PolarProblem(model, root_box(model.network), start.va), slacks, weights, stop
         )
-        z, multipliers = run_ipopt(cast(PolarProblem, problem), problem.start(x), _MAX_ITERATIONS)
+        z, multipliers = run_ipopt(cast(PolarProblem, problem), problem.start(x), MAX_ITERATIONS)
         if multipliers is None and (stop() or not problem.holds(z)):
             return None
     gains = np.zeros(len(slacks)) if multipliers is None else problem.gains(multipliers)
     return Stretched(model.point(z[: len(x)]), z[len(x) :], gains)
 
 
-class _Elastic:
+class Elastic:
     """Variables: the polar problem's, then s / unit. A variable with a slack gets a row."""
 
     def __init__(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrqc_bnb.model import Network
+from lrqc_bnb.model import Kind, Network
 from lrqc_bnb.model.topology import find_islands
 from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
 
@@ -32,6 +32,10 @@ def dead_buses(network: Network) -> Bools:
 
     Shunts and line charging draw power at any voltage above 0, and so count like load.
     """
+    if len(controls := network.controls):  # a shunt that can be switched off draws nothing
+        is_shunt, none = controls.kind == Kind.SHUNT, controls.filed.copy()
+        none[is_shunt] = 0
+        network = network.at(controls.setting(controls.nearest(none)))
     buses, branches, (island, has_source) = network.buses, network.branches, _islands(network)
     pd, qd = _firm_loads(network)
     draws = (pd != 0) | (qd != 0) | (buses.gs != 0) | (buses.bs != 0)

@@ -1,11 +1,12 @@
 """Which limits and loads of a network may give way, how far, and at what price."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lrqc_bnb.formats.matpower.fusion import Fusion
-from lrqc_bnb.model import Network, root_box
+from lrqc_bnb.model import Costs, Network, root_box
 from lrqc_bnb.primal.elastic import Slack
 from lrqc_bnb.primal.linear import limited_pairs
 from lrqc_bnb.primal.problem import PolarModel
@@ -25,6 +26,17 @@ def power_unit(network: Network) -> float:
     """A typical bus load, in per unit."""
     loads = np.hypot(network.buses.pd, network.buses.qd)
     return float(loads[loads > 0].mean()) if loads.any() else 0.1
+
+
+def without_costs(network: Network) -> Network:
+    """Also without the limits of couplers' and stages' terminals, which follow from ratings."""
+    gens, links = network.gens, network.links
+    free = np.isin(np.arange(len(gens)), np.c_[links.from_gen, links.to_gen][links.is_coupler])
+    free[network.stage_outputs[0, network.stages.passing]] = True
+    ends = {"pmin": -np.inf, "qmin": -np.inf, "pmax": np.inf, "qmax": np.inf}
+    limits = {name: np.where(free, end, getattr(gens, name)) for name, end in ends.items()}
+    zeros = np.zeros(2 * len(gens))
+    return replace(network, gens=replace(gens, **limits), costs=Costs(zeros, zeros, 0.0))
 
 
 class Slacks:

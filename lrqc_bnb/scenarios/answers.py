@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrqc_bnb.bounding.factored.iterate import Packed
+from lrqc_bnb.formats.controls.setting import has_moved, setting_rows
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.columns import Branch, Bus, BusType
 from lrqc_bnb.formats.matpower.equipment import find_rows, lacks_impedance
@@ -32,6 +33,8 @@ Row = dict[str, Any]
 # The table of each array, which has an entry for each row that the case gives it.
 DISPATCH = {"pg": "gen", "qg": "gen", "vm": "bus", "va": "bus"}
 PRICES = {"price_p": "bus", "price_q": "bus"}
+# These have an entry for each control of the case, where it has any.
+SETTING = {"controls": "value", "positions": "position"}
 IDLE = "it changes nothing: the case is like that already"
 _DARK = "isolated (type 4)"  # the row has a column for those buses
 _MOST_BINDING = 40
@@ -65,6 +68,11 @@ class Answer:
     lesson: Lesson | None = None
 
 
+def dispatch_arrays(case: Case) -> list[str]:
+    has_positions = any(len(control.positions) for control in case.controls)
+    return [*DISPATCH, *["controls"] * bool(case.controls), *["positions"] * has_positions]
+
+
 def answer(kit: StudyKit, question: Question) -> Answer:
     began = time.perf_counter()
     try:
@@ -85,9 +93,10 @@ def _solved(kit: StudyKit, question: Question) -> Answer:
     case, is_idle = question.scenario.apply(kit.case)
     state = variant(kit.case, case, question.scenario.name, kit.keep_islands)
     network, factors = state.network, list[Packed]()
+    teaches = question.teaches and not len(network.controls)  # a lesson knows no stages
 
     def observe(event: Event) -> bool:
-        if question.teaches and not factors and event.node._warm is not None:
+        if teaches and not factors and event.node._warm is not None:
             factors.append(event.node._warm)
         return kit.stop()
 
@@ -133,10 +142,18 @@ def _row(result: Result, state: Variant) -> Row:
         "shed_mw": result.shed_mw,
         "loadability_lower": result.loadability_lower,
         "loadability_upper": result.loadability_upper,
+        "controls_moved": None if result.point is None else sum(map(has_moved, _setting(result))),
+        "controls_saving": result.saving,
         "nodes": result.nodes,
         "binding": printable(" | ".join(_binding(result)[:_MOST_BINDING])),
         "cause": printable(" | ".join(line.strip() for line in cause)),
     }
+
+
+def _setting(result: Result) -> list[dict[str, Any]]:
+    if result.point is None or not len(result.network.controls):
+        return []
+    return setting_rows(result.network, result.point.setting)
 
 
 def _judged(start: dict[str, Any] | None) -> Row:
@@ -179,4 +196,8 @@ def _arrays(result: Result) -> dict[str, Floats]:
         for name, table in tables.items():
             rows = buses if table == "bus" else solved["gen"]["row"] - 1
             arrays[name][rows] = solved[table][name]
+    for name, key in SETTING.items() if case.controls else ():
+        arrays[name] = np.full(len(case.controls), np.nan)
+        for entry, row in zip(result.network.controls.entry, _setting(result), strict=False):
+            arrays[name][entry] = np.nan if row.get(key) is None else row[key]
     return arrays

@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lrqc_bnb.formats.controls.setting import short_names
 from lrqc_bnb.formats.matpower.case import Case
 from lrqc_bnb.formats.matpower.case_output import write_case
 from lrqc_bnb.formats.matpower.columns import Bus
-from lrqc_bnb.scenarios.answers import DISPATCH, PRICES, Answer, Row
+from lrqc_bnb.scenarios.answers import DISPATCH, PRICES, Answer, Row, dispatch_arrays
 from lrqc_bnb.scenarios.journal import Journal
 from lrqc_bnb.support.files import StrPath, atomic_writer, check_path, check_writable, output_errors
 from lrqc_bnb.support.mishaps import Mishaps
@@ -26,6 +27,7 @@ COLUMNS: dict[str, type] = {
     **{"table_row": str, "outage": str, "from_bus": int, "to_bus": int, "bus": int},
     **{"proven_upper_bound": float, "load_mw": float, "lost_buses": str, "lost_generators": str},
     **dict.fromkeys(("shed_mw", "loadability_lower", "loadability_upper"), float),
+    **{"controls_moved": int, "controls_saving": float},
     **{"start_feasible": int, "start_violated": str},
     **dict.fromkeys(("start_cost", "start_max_violation", "start_gap"), float),
     **dict.fromkeys(("repaired_cost", "repaired_gap", "repaired_moved_mw"), float),
@@ -65,10 +67,17 @@ class Outputs:
             "bus": [f"{number:.0f}" for number in case.bus[:, Bus.BUS_I]],
             "gen": range(1, len(case.gen) + 1),
         }
+        columns_of = {
+            name: [f"{name}_{number}" for number in numbers[table]]
+            for name, table in (DISPATCH | PRICES).items()
+        }
+        columns_of["controls"] = short_names(case.controls)
+        columns_of["positions"] = [f"position_{name}" for name in columns_of["controls"]]
+        self._arrays = {"dispatches": dispatch_arrays(case), "prices": list(PRICES), "csv": []}
         self._journals: dict[str, Journal] = {}
         # The table comes last, so that a scenario which it lists has all its files.
-        for name, arrays in (("dispatches", DISPATCH), ("prices", PRICES), ("csv", {})):
-            titles = [f"{a}_{number}" for a, table in arrays.items() for number in numbers[table]]
+        for name, arrays in self._arrays.items():
+            titles = [title for array in arrays for title in columns_of[array]]
             titles = [*(["scenario", *titles] if arrays else columns), "format_version"]
             if (path := files[name]) is not None:
                 self._journals[name] = Journal(path, titles, restart)
@@ -111,8 +120,7 @@ class Outputs:
             if name == "csv":
                 cells = [row[column] for column in self._columns]
             elif found.arrays:
-                arrays = DISPATCH if name == "dispatches" else PRICES
-                numbers = (x for array in arrays for x in found.arrays[array].tolist())
+                numbers = (x for array in self._arrays[name] for x in found.arrays[array].tolist())
                 cells = [row["scenario"], *(None if math.isnan(x) else x for x in numbers)]
             else:
                 continue

@@ -99,7 +99,7 @@ def solve_scenarios(
     scenarios = _scenarios(case, outages, table, edits, arrays)
     scenarios = scenarios if start is None else with_starts(scenarios, start)
     kept = [
-        *(answers.DISPATCH if dispatches is True else ()),
+        *(answers.dispatch_arrays(case) if dispatches is True else ()),
         *(answers.PRICES if prices is True else ()),
     ]
     files: dict[str, Any] = {"csv": csv, "certificates": certificates}
@@ -185,6 +185,7 @@ def _columns(scenarios: Sequence[Scenario], kit: StudyKit) -> list[str]:
     is_judged = any(each.start is not None for each in scenarios)
     wanted = {"cause": kit.causes, "certificate": kit.proves, "shed": kit.case.shed is not None}
     wanted |= {"start": is_judged, "repaired": is_judged}
+    wanted["controls"] = bool(kit.case.controls)
     wanted["loadability"] = kit.case.objective == "loadability"
     return [name for name in COLUMNS if name not in absent and wanted.get(name.split("_")[0], True)]
 

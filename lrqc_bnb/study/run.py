@@ -13,7 +13,7 @@ from lrqc_bnb.bounding.loop import Relaxed
 from lrqc_bnb.formats import CaseSource, read_case
 from lrqc_bnb.formats.results.solution import known
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
-from lrqc_bnb.primal import LocalSolver, flat_start, stored_start
+from lrqc_bnb.primal import flat_start, local_solver, stored_start
 from lrqc_bnb.primal.polishing import polish
 from lrqc_bnb.relaxations.chordal import maximal_cliques, stars
 from lrqc_bnb.relaxations.recipes import USUAL_TANGENTS, Recipe, build_published
@@ -130,14 +130,14 @@ class _Run:
 
     def narrow(self) -> None:
         with self._phase("assembly"):
-            self._box = propagate(self._network, self._box)
+            self._box = propagate(self._network.staged, self._box)
 
     def tighten(self, jobs: int) -> None:
         with self._phase("tighten"):
-            self._box = tighten_feasible(self._network, jobs, self._stop)
+            self._box = tighten_feasible(self._network.staged, jobs, self._stop)
 
     def solve(self, recipe: Recipe) -> _Trial:
-        network = self._network
+        network = self._network.staged
         with self._phase("assembly"):
             cliques = stars(network) if recipe.currents else []
             if recipe.name == "sdp":
@@ -149,7 +149,8 @@ class _Run:
                 return _Trial(recipe, relaxation, Relaxed(math.inf, np.zeros(0), converged=True))
             program = relaxation.program(self._box)
         with self._phase("solve"):
-            solved = solve_program(program, typical_cost(network), self._stop, self._backend)
+            size = typical_cost(self._network)
+            solved = solve_program(program, size, self._stop, self._backend)
         return _Trial(recipe, relaxation, solved)
 
     def sweep(self, recipe: Recipe) -> _Trial:
@@ -166,15 +167,20 @@ class _Run:
 
     def finish(self, trial: _Trial, settings: dict[str, object]) -> BoundResult:
         lower, x = trial.solved.value, trial.solved.x
+        network = self._network
         with self._phase("local"):
-            point = None if lower == math.inf else self._local_point(trial)
+            relaxed = None
+            if x is not None:
+                relaxed = measures.relaxed_point(network, trial.relaxation, self._box, x)
+            point = None if lower == math.inf else self._local_point(relaxed)
         status = self._status(trial.solved)
         upper = math.inf if point is None else point.cost(self._network)
         distance = violation = None
-        if x is not None and not self._stop():
+        if x is not None and relaxed is not None and not self._stop():
             with self._phase("measures"):
-                distance = None if point is None else measures.distance(trial.relaxation, x, point)
-                violation = measures.violation(trial.relaxation, x)
+                if point is not None:
+                    distance = measures.distance(network, trial.relaxation, x, relaxed, point)
+                violation = measures.violation(network, relaxed)
         return BoundResult(
             status=status,
             lower_bound=known(min(lower, upper)),
@@ -189,11 +195,11 @@ class _Run:
             settings=settings,
         )
 
-    def _local_point(self, trial: _Trial) -> OperatingPoint | None:
+    def _local_point(self, relaxed: OperatingPoint | None) -> OperatingPoint | None:
         """From a flat start; if that finds nothing, from the case's values or the relaxed point."""
-        solver, x = LocalSolver(self._network), trial.solved.x
+        solver = local_solver(self._network)
         starts = [flat_start(self._network), stored_start(self._network)]
-        starts += [] if x is None else [measures.relaxed_point(trial.relaxation, x)]
+        starts += [] if relaxed is None else [relaxed]
         for start in starts:
             if not self._stop() and (point := solver.solve(start, stop=self._stop)):
                 return polish(self._network, point) or point

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from lrqc_bnb import read_case, to_pyomo
+from lrqc_bnb import Settings, read_case, solve, to_pyomo
 from lrqc_bnb.cli import main
 from lrqc_bnb.formats.catalogue import locate
 from lrqc_bnb.model import root_box
@@ -17,7 +17,14 @@ from lrqc_bnb.modelling.parts import assign
 from lrqc_bnb.primal import LocalSolver, flat_start, random_start
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.support.errors import InputError
-from tests.networks import extended_network_with_point, random_network, random_network_with_point
+from tests.formats.samples import read_controlled
+from tests.formats.settings import settings
+from tests.networks import (
+    controlled_network,
+    extended_network_with_point,
+    random_network,
+    random_network_with_point,
+)
 
 AC, CONVEX = FORMULATIONS[:2], FORMULATIONS[2:]
 
@@ -208,3 +215,43 @@ def test_rows_without_variables_are_exported(tmp_path, formulation, load):
         path, refused = tmp_path / f"out{ending}", bool(load) and ending == ".nl"
         assert main(["export", str(case), str(path), "--formulation", formulation]) == 2 * refused
         assert path.exists() != refused
+
+
+@pytest.mark.parametrize("formulation", AC)
+@pytest.mark.parametrize("seed", range(16))
+def test_the_ac_model_follows_its_controls(formulation, seed):
+    network, point = controlled_network(seed, continuous=0.3)
+    model = to_pyomo(network, formulation, box_round(network, point, seed))
+    set_point(model, network, point)
+    assert worst_violation(model) < 1e-9
+    (setting,), model = settings(network, 1), to_pyomo(network, formulation)
+    set_point(model, network, point := replace(point, setting=setting))
+    assert max(map(missed, (model.setting_rule, model.stage, model.active_flow))) < 1e-9
+    for name in ("active balance", "reactive balance"):
+        ours = point.violations(network)[name].max()
+        assert missed(model.component(name.replace(" ", "_"))) == pytest.approx(ours, abs=1e-9)
+    set_point(model, network, replace(point, setting=setting + 1e-3))
+    assert missed(model.setting_rule) > 1e-4 or not network.controls.is_stepped.any()
+
+
+@pytest.mark.parametrize("formulation", CONVEX)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_point_with_controls_meets_each_relaxation(formulation, seed):
+    network, point = controlled_network(seed)
+    box = box_round(network, point, seed)
+    model = to_pyomo(network, formulation, box)
+    set_lifted_point(model, network.staged, formulation, box, point.staged(network))
+    assert worst_violation(model) < 1e-8
+
+
+@pytest.mark.parametrize(("step", "suffix"), [(1, ".lp"), (0, ".nl")])
+def test_scip_finds_the_same_optimum_with_controls(tmp_path, step, suffix):
+    scip, path = pytest.importorskip("pyscipopt").Model(), str(tmp_path / f"model{suffix}")
+    network = read_controlled(tmp_path, "mpc.branch(2, RATE_A) = 35;", step)
+    export(network, "rectangular", path)
+    scip.hideOutput()
+    scip.readProblem(path)
+    assert (scip.getNIntVars(), scip.getNBinVars()) == (2 * step, 4 * step)
+    scip.setParam("limits/gap", 1e-4)
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(solve(network, Settings(jobs=1)).upper_bound, rel=2e-4)

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lrqc_bnb import Settings, edit, read_case, solve
+from lrqc_bnb import Control, Settings, edit, read_case, solve
 from lrqc_bnb.formats.editing.entries import PLACES
 from lrqc_bnb.model.cause import KINDS, Diagnosis, Easing
 from lrqc_bnb.primal import diagnosis, elastic
 from lrqc_bnb.primal.diagnosis import diagnose
-from tests.formats.samples import read_edited, solved
+from tests.formats.samples import read_controlled, read_edited, solved
 
 # Bus 30 draws 110 MW and 30 MVAr. This leaves it on the lossless branch 3 alone.
 RADIAL = "mpc.branch(2, BR_STATUS) = 0; mpc.branch(3, BR_R) = 0; mpc.bus(3, [GS BS]) = 0;"
@@ -172,7 +172,7 @@ def test_a_stop_ends_the_search_with_what_it_has(tmp_path, monkeypatch, signal_a
 
 
 def test_words():
-    assert set(KINDS) == set(PLACES)
+    assert set(KINDS) <= set(PLACES)
     easings = (Easing("rate", 3, 70, 81.8, ("line", np.int64(2))), Easing("vmin", 5, 0.95, 0.9))
     found = Diagnosis(easings)
     assert found.lines(most=1)[1:] == [
@@ -180,3 +180,49 @@ def test_words():
         "  and 1 more, which the JSON result lists",
     ]
     assert json.dumps(found.cause()[0]).endswith('"element": "line", "index": 2}')
+
+
+def cured_with_controls(network):
+    found = diagnose(network)
+    eased = edit(network, ease=found.cause())
+    assert found.easings and found.point.is_feasible(eased)
+    assert solve(eased, Settings(jobs=1, node_limit=1)).point is not None
+    return [(easing.kind, easing.id) for easing in found.easings], found
+
+
+@pytest.mark.parametrize("step", [0, 0.0125])
+def test_a_limit_that_a_tap_can_meet_is_not_named(step):
+    network = edit(two_buses(100, 0.3, 0.98), values={("pmax", 1): 90})
+    assert {easing.kind for easing in diagnose(network).easings} == {"pmax", "vmin"}
+    tapped = edit(network, controls=[Control("tap", 1, 0.9, 1.1, step)])
+    assert cured_with_controls(tapped)[0] == [("pmax", 1)]
+
+
+def test_a_limit_is_eased_only_by_what_the_best_step_leaves():
+    network = edit(two_buses(100, 0.3, 0.999), controls=[Control("tap", 1, 0.975, 1.1, 0.025)])
+    names, found = cured_with_controls(network)
+    behind = 1 / 0.975
+    reached = math.sqrt(behind**2 / 2 + math.sqrt(behind**4 / 4 - 0.3**2))
+    assert names == [("vmin", 2)]
+    assert found.easings[0].needed == pytest.approx(reached, abs=1e-3)
+
+
+def test_steps_can_be_the_cause_where_a_continuous_control_would_do():
+    network = edit(two_buses(100, 0.3, 0.99), controls=[Control("bs", 2, 0, 60, 20)])
+    assert solve(network, Settings(jobs=1)).status == "infeasible"
+    names, found = cured_with_controls(network)
+    assert len(names) == 1 and found.point.setting.tolist() == [0.2]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "mpc.branch(2:3, RATE_A) = 30;",
+        "mpc.branch(:, ANGMIN) = -0.5; mpc.branch(:, ANGMAX) = 0.5;",
+        "mpc.bus(3, PD) = 900;",
+    ],
+)
+def test_the_cause_with_all_kinds_of_control_is_no_longer_than_at_fixed_ones(tmp_path, fault):
+    network = read_controlled(tmp_path, fault)
+    names = cured_with_controls(network)[0]
+    assert len(names) <= len(diagnose(edit(network, controls=[])).easings)

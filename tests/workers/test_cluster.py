@@ -16,6 +16,7 @@ from joblib import Parallel, delayed
 
 from lrqc_bnb import InputError, Search, solve
 from lrqc_bnb.node.toolkit import Toolkit, recipe_for
+from tests.networks import controlled_network
 from tests.trees import SETTINGS, branching_network, fingerprint
 
 distributed = pytest.importorskip("distributed")
@@ -50,6 +51,15 @@ def _tree(**changes):
 
 def test_a_run_repeats_exactly_wherever_it_runs(address):
     assert _tree(jobs=1) == _tree(jobs=2) == _tree(scheduler=address)
+
+
+def test_a_search_with_controls_repeats_on_a_cluster(address):
+    network = controlled_network(1, 4)[0]
+    here, there = (
+        list(map(fingerprint, Search(network, replace(BATCHES, **changes))))
+        for changes in ({}, {"scheduler": address})
+    )
+    assert here == there and here[-1][3] < float("inf")
 
 
 def test_losing_a_worker_amid_a_task_changes_nothing(address, tmp_path, monkeypatch):

@@ -17,6 +17,7 @@ from lrqc_bnb.support.files import StrPath
 from lrqc_bnb.support.spreadsheets import restored
 
 _WIDE = re.compile(r"(pg|vg|vm)_(\d{1,15})")
+_CONTROL = re.compile(r"(tap|shift|bs)_(\d{1,15})(_\d+)?")
 _KEYS = ("row", "gen", "generator")
 _LAYOUT = "scenario, then pg_1, pg_2, ... and vg_1 or vm_1, ...; or scenario, row, pg and vg"
 
@@ -76,12 +77,25 @@ def _read(path: StrPath) -> dict[str, Any] | list[Any]:
                 if key in start.setdefault(array, {}):
                     raise row.error(f"this scenario has a {array} for {key} already")
                 start[array][key] = row.number(column, is_factor=array != "pg")
+            if start and not is_long and (controls := _controls(row)):
+                start["controls"] = controls
         except InputError as error:
             found[name] = error
     if not found:
         raise sheet.error("there is no row below the header")
     found = {name: start or None for name, start in found.items()}
     return found if is_named else list(found.values())
+
+
+def _controls(row: Row) -> list[dict[str, Any]]:
+    """As in a solution, from columns such as tap_8 and position_tap_8."""
+    found = []
+    for title in filter(None, map(_CONTROL.fullmatch, row.cells)):
+        value = row.number(title[0], is_factor=title[1] == "tap")
+        found.append({"kind": title[1], "id": int(title[2]), "value": value})
+        if (position := f"position_{title[0]}") in row.cells:
+            found[-1]["position"] = row.number(position)
+    return found
 
 
 def _values(row: Row, is_long: bool) -> list[tuple[str, int, str]]:

@@ -8,8 +8,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from lrqc_bnb import CaseError, Control, edit, read_case
-from lrqc_bnb.formats import save_case, solution_dict
+from lrqc_bnb import CaseError, Control, Settings, edit, read_case, solve
+from lrqc_bnb.formats import read_point, save_case, solution_dict, write_solved_case
 from lrqc_bnb.formats.controls.setting import case_at, setting_rows
 from lrqc_bnb.formats.matpower.conversion import to_network
 from lrqc_bnb.model.controls import Kind
@@ -221,3 +221,34 @@ def test_a_saved_network_a_saved_case_and_a_pickled_one(tmp_path):
     assert len(network.controls) == 2
     for other in (read_case(tmp_path / "net.m"), edit(copied, controls="case")):
         assert other.fingerprint == network.fingerprint
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"trafo": RANGE, "trafo3w": RANGE},
+        {"trafo": {**RANGE, "tap_side": "lv"}, "trafo3w": {**RANGE, "tap_side": "mv"}},
+        {"trafo": {**RANGE, "tap_side": "lv", "tap_step_degree": 60.0}},
+        {"trafo": {**RANGE, "tap_changer_type": "Ideal"}},
+    ],
+)
+def test_runpp_at_the_positions_of_a_result_has_its_voltages(tmp_path, columns):
+    net = substation(**columns)
+    pp.create_shunt(net, 3, -2, step=0, max_step=3)
+    network = read_case(net, controls="case")
+    result = solve(network, Settings(jobs=1, node_limit=1))
+    solution = result.solution
+    assert solution["controls"][0]["position"] != solution["controls"][0]["filed_position"]
+    there = copy.deepcopy(net)
+    for row in solution["controls"]:
+        column = "step" if row["kind"] == "bs" else "tap_pos"
+        there[row["element"]].loc[row["index"], column] = row["position"]
+    flow, buses = power_flow(there, solution), by_element(solution["bus"])
+    for ours, theirs in (("vm", "vm_pu"), ("va", "va_degree")):
+        expected = [buses["bus", k][ours] for k in net.bus.index]
+        assert flow.res_bus[theirs].tolist() == pytest.approx(expected, abs=1e-6)
+    branch = by_element(solution["branch"])["trafo", 0]
+    assert flow.res_trafo.q_hv_mvar[0] == pytest.approx(branch["qf"], abs=1e-5)
+    write_solved_case(tmp_path / "solved.m", network, result.point)
+    for case in (network, read_case(tmp_path / "solved.m")):
+        assert read_point(tmp_path / "solved.m", case).is_feasible(case)
