@@ -163,8 +163,10 @@ class WithSteps(Bound):
         if anchor is None or anchor.relaxed.factor is None or self.name in state.bounded:
             return Need.NONE
         is_held = anchor.relaxed.z[self.toolkit.screen.steps].any()
-        is_due = state.settled and state.gap < math.inf and between_steps(self.toolkit, state)
-        return Need.MAYBE if is_due and not is_held else Need.NONE
+        if is_held or not state.settled or state.gap == math.inf:
+            return Need.NONE
+        is_due = features.between_steps(self.toolkit.network, state.node).any()
+        return Need.MAYBE if is_due else Need.NONE
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         node, before, start = state.node, state, self._start(state)
@@ -175,12 +177,3 @@ class WithSteps(Bound):
             state = self._anchored(state, solved)
             steps = [Wave((), Bounded(solved.value, solved.z, solved.squares))]
         yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))
-
-
-def between_steps(toolkit: Toolkit, state: Situation) -> bool:
-    """Whether the relaxed point has a lever there."""
-    controls, box = toolkit.network.controls, state.node.box
-    if state.point is None or not box.levers:
-        return False
-    at = state.point[box.first_lever : box.first_output][controls.is_stepped[controls.leaders]]
-    return bool((abs(at - np.rint(at)) > 0.05).any())

@@ -6,7 +6,7 @@ import numpy as np
 
 from lrqc_bnb.model import Box, Kind, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
-from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.support.arrays import Bools, Floats
 from lrqc_bnb.tightening.blame import Blame
 from lrqc_bnb.tree.node import Node
 
@@ -23,6 +23,7 @@ _FULL = 0.3
 _TELLING = 0.003
 # A shunt that is off its steps is taken to act through this reactance, in per unit.
 _REACTANCE = 0.05
+_OFF_STEP = 0.02  # of a step
 
 
 def sizes_of(box: Box) -> Floats:
@@ -92,9 +93,22 @@ def weighed(
     sizes, levers = sizes_of(box), slice(box.first_lever, box.first_output)
     sizes = (sizes / sizes[: angles.stop].max()).clip(0.05)
     violations[: angles.stop] += scale * shares[: angles.stop] / sizes[: angles.stop]
+    # What no envelope explains is put down to the levers that stand between two steps.
+    off = violations[levers] * between_steps(relaxation.network, node)
+    shares[levers] += max(1 - shares.sum(), 0) * off / (off.sum() or 1.0)
     violations[levers] += scale * shares[levers] / sizes[levers]
     outputs = np.array([x[relaxation.variables.output], 1 * scale * shares[count:]])
     return replace(node, violations=violations, outputs=outputs)
+
+
+def between_steps(network: Network, node: Node) -> Bools:
+    """Marks those levers at the relaxed point."""
+    assert node.relaxed is not None
+    controls, at = (
+        network.staged.stages.controls,
+        node.relaxed[node.box.first_lever :][: node.box.levers],
+    )
+    return controls.is_stepped[controls.leaders] & (abs(at - np.rint(at)) > _OFF_STEP)
 
 
 def described(relaxation: Relaxation, node: Node, x: Floats) -> Node:
