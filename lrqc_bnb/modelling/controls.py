@@ -40,7 +40,7 @@ def add_setting(m: Any, network: Network, lo: Floats, hi: Floats, *, is_polar: b
     m.cos, m.sin = pyo.Var(shifts, bounds=(-1, 1)), pyo.Var(shifts, bounds=(-1, 1))
 
     is_uneven = [
-        abs(each - np.linspace(*each[[0, -1]], len(each))).max() > _EVEN for each in values
+        abs(each - np.linspace(each[0], each[-1], len(each))).max() > _EVEN for each in values
     ]
     is_listed = np.bincount(controls.lever, np.array(is_uneven) | (is_shift & (not is_polar))) > 0
     steps = {

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -71,6 +72,18 @@ def test_the_saving_is_unknown_without_a_point_or_without_time(network, tmp_path
     assert result.status == "optimal" and result.saving is None
     assert result.as_filed.status == "none_found"
     assert "as_filed" not in solve(network.at(None), ONE).as_dict()
+
+
+def test_a_search_that_uses_up_its_time_still_knows_the_saving(network, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(time, "time", lambda: clock[0])
+
+    def tick(event):
+        if event.upper_bound < np.inf:
+            clock[0] += 600
+
+    result = solve(network, replace(ONE, time_limit=1000, gap=1e-8, psd=False), callback=tick)
+    assert result.status == "time_limit" and result.as_filed.status == "local_optimum"
 
 
 def test_a_start_keeps_its_setting_and_one_off_the_steps_is_repaired(network):
