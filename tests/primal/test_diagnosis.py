@@ -186,7 +186,8 @@ def cured_with_controls(network):
     found = diagnose(network)
     eased = edit(network, ease=found.cause())
     assert found.easings and found.point.is_feasible(eased)
-    assert solve(eased, Settings(jobs=1, node_limit=1)).point is not None
+    fixed = eased.at(found.point.setting)
+    assert solved(fixed).is_feasible(fixed)
     return [(easing.kind, easing.id) for easing in found.easings], found
 
 
