@@ -13,6 +13,7 @@ from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
 from lrqc_bnb.node.state import Situation, Stage
 from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
 from lrqc_bnb.support.work import SECOND
+from lrqc_bnb.tree.features import between_steps
 
 # A start that needs more iterations than the first seldom succeeds. The second is for the starts
 # that are the best hope of any point at all.
@@ -106,6 +107,9 @@ class LocalBelow(_Local):
         if node.parent is None or state.started or state.point is None or state.rankings:
             return Need.NONE
         near = node.violations is not None and node.violations.max() < _NEARLY_FEASIBLE
+        if near and settings.isolated and node.box.levers:
+            # Steps move little power, and with no incumbent to end it, rounding outlasts the bound.
+            near = not between_steps(self.toolkit.network, node).any()
         drawn = (node.id + settings.seed - 1) % settings.local_every == 0
         lacking = state.incumbent is None and not settings.isolated
         return Need.MUST if near or drawn or lacking else Need.NONE
