@@ -1,9 +1,10 @@
 """Look for a false claim at either end, in random networks and in altered certificates.
 
-    python scripts/stress.py --networks 2000 --alterations 2000
+    python scripts/stress.py --networks 2000 --alterations 2000 --controls 100
 
 A lower bound is held against the points of many local starts. A proven upper bound is held against
-Newton's method in 60 digits. Each trial depends on its number alone, so `--first` repeats one.
+Newton's method in 60 digits. A search over stepped controls is held against a search at each
+setting. Each trial depends on its number alone, so `--first` repeats one.
 It needs the checkout's tests/ and the dev extra. The exit code is 1 if anything is found.
 """
 
@@ -27,16 +28,16 @@ from lrqc_bnb.certificate.records import Record
 from lrqc_bnb.certificate.verifier import Verdict, verify
 from lrqc_bnb.formats import read_case
 from lrqc_bnb.model import Network, OperatingPoint
-from lrqc_bnb.primal import LocalSolver, random_start
+from lrqc_bnb.primal import local_solver, random_start
 from lrqc_bnb.primal.polishing import polish
 from lrqc_bnb.settings import Settings
 from lrqc_bnb.solving import solve
 from lrqc_bnb.support.errors import InputError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-networks, editing, precise = (
+networks, awkward, editing, precise = (
     import_module(f"tests.{name}")
-    for name in ("networks", "certificate.editing", "certificate.precise")
+    for name in ("networks", "awkward_controls", "certificate.editing", "certificate.precise")
 )
 
 SETTINGS = [
@@ -54,6 +55,9 @@ DRAWS = [
     networks.network_with_lone_bus,
     networks.network_with_no_least_voltage,
     *[networks.stiff_network] * 2,
+    networks.controlled_network,
+    lambda seed: networks.controlled_network(seed, continuous=0.6),
+    awkward.awkward_network,
 ]
 STARTS = 12
 # Altered certificates prove nearly the optimum, so that a little more would be false.
@@ -64,6 +68,7 @@ ORIGINALS: list[tuple[Callable[[], Network], Settings]] = [
     (lambda: networks.extended_network_with_point(2)[0], Settings(obbt="light", node_limit=9)),
     (lambda: read_case("pglib_opf_case3_lmbd__api"), Settings(psd_form="factored", node_limit=1)),
     (lambda: networks.stiff_network(1)[0], Settings(node_limit=1)),
+    (lambda: networks.controlled_network(57)[0], Settings(obbt="light", node_limit=9)),
 ]
 
 
@@ -82,7 +87,7 @@ def try_network(seed: int, path: Path) -> str:
     verdict = verify(network, path)
     if not verdict.holds or verdict.proven_upper_bound != result.proven_upper_bound:
         raise Found(f"the honest certificate fails: {verdict.failure}")
-    solver, lower = LocalSolver(network), _lower(verdict)
+    solver, lower = local_solver(network), _lower(verdict)
     for _ in range(STARTS):
         point = solver.solve(random_start(network, rng), max_iterations=40)
         if point is not None and point.cost(network) < lower:
@@ -111,9 +116,28 @@ def _refute(network: Network, point: OperatingPoint, lower: float) -> None:
 
 def _check_upper(network: Network, verdict: Verdict, claim: Record) -> None:
     if verdict.proven_upper_bound is not None:
-        cost = precise.exact_cost(network, claim["point"], claim["free"])
+        cost = _exact_cost(network, claim)
         if cost is None or cost > verdict.proven_upper_bound:
             raise Found(f"the exact point costs {cost}, not {verdict.proven_upper_bound}")
+
+
+def _exact_cost(network: Network, claim: Record) -> Any:
+    """None also for a setting that is not allowed."""
+    setting = claim["point"].get("setting")
+    if len(network.controls) and network.controls.misses(setting).any():
+        return None
+    return precise.exact_cost(network.at(setting), claim["point"], claim["free"])
+
+
+def try_controls(seed: int, path: Path) -> str:
+    network, settings = networks.controlled_network(seed)[0], Settings(jobs=1)
+    solve(network, settings, certificate=path)
+    verdict, (lower, upper) = verify(network, path), networks.best_of_all_settings(network)
+    if not verdict.proves(settings.gap) or verdict.proven_upper_bound is None:
+        raise Found(f"the gap is not proved: {verdict.failure or verdict.proven_gap}")
+    if _lower(verdict) > upper or verdict.proven_upper_bound < lower:
+        raise Found(f"the settings apart cost from {lower} to {upper}, against {verdict}")
+    return "equal"
 
 
 @cache
@@ -123,7 +147,7 @@ def _original(number: int) -> tuple[Network, list[Record], float]:
     with tempfile.TemporaryDirectory() as folder:
         solve(network := make(), replace(settings, jobs=1), certificate=Path(folder, "certificate"))
         records = editing.read(Path(folder, "certificate"))
-    return network, records, precise.exact_cost(network, records[-1]["point"], records[-1]["free"])
+    return network, records, _exact_cost(network, records[-1])
 
 
 def try_alteration(seed: int, path: Path) -> str:
@@ -197,9 +221,11 @@ def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--networks", type=int, default=2000, metavar="N")
     parser.add_argument("--alterations", type=int, default=2000, metavar="N")
+    parser.add_argument("--controls", type=int, default=100, metavar="N")
     parser.add_argument("--first", type=int, default=0, metavar="SEED")
     args, found = parser.parse_args(argv), 0
-    for name, trial in (("networks", try_network), ("alterations", try_alteration)):
+    trials = {"networks": try_network, "alterations": try_alteration, "controls": try_controls}
+    for name, trial in trials.items():
         outcomes = run(trial, range(args.first, args.first + getattr(args, name)))
         print(f"{name}:", ", ".join(f"{n} {outcome}" for outcome, n in outcomes.most_common()))
         found += outcomes["FOUND"]

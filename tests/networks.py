@@ -1,9 +1,11 @@
 """Seeded random networks, each built round an operating point and therefore feasible."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
+from lrqc_bnb import Settings, solve
 from lrqc_bnb.model import (
     Branches,
     Buses,
@@ -365,3 +367,14 @@ def controlled_network(
     controls = Controls.of(devices)
     network = replace(network, costs=replace(network.costs, curves=()), controls=controls)
     return network, replace(point, setting=controls.filed)
+
+
+def best_of_all_settings(network: Network) -> tuple[float, float]:
+    """The least lower and the least upper bound, from a search at each setting of the steps."""
+    controls, lower, upper = network.controls, np.inf, np.inf
+    for levers in itertools.product(*map(range, controls.counts[controls.leaders])):
+        fixed = network.at(controls.setting(np.array(levers, dtype=float)))
+        result = solve(fixed, Settings(jobs=1), cause=False)
+        if result.status != "infeasible":
+            lower, upper = min(lower, result.lower_bound), min(upper, result.upper_bound)
+    return lower, upper

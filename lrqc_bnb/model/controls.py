@@ -63,7 +63,7 @@ class Controls(ReadOnly):
             lever=np.array([levers.setdefault(key, len(levers)) for key in keys]),
             is_stepped=np.array([each.is_stepped for each in rows], dtype=bool),
             counts=np.array([len(each.values) for each in rows]),
-            values=np.concatenate([each.values for each in rows], dtype=float),
+            values=np.concatenate([each.values for each in rows]) + 0.0,  # no -0.0
             entry=np.array([each.entry for each in rows], dtype=np.int64),
         )
         controls._check()

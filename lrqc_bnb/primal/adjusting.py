@@ -91,5 +91,6 @@ class Adjuster:
     ) -> OperatingPoint:
         controls = self._network.controls
         setting = controls.setting(controls.nearest(x[problem.columns]))
-        point = self._model.point(x[: problem.size], rows if priced else None)
+        prices = (rows, problem.on_voltages(x, rows)) if priced and rows is not None else ()
+        point = self._model.point(x[: problem.size], *prices)
         return with_prices(self._network, replace(self._rebased.restored(point), setting=setting))

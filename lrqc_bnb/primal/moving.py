@@ -84,3 +84,9 @@ class Moving:
         own, angles = np.split(multipliers[self._rows :], [len(self._far)])
         turned = summed(np.flatnonzero(self._power == 1), angles * self._turns[2], len(own))
         return turned - own * self._slope * x[self._far] ** self._power
+
+    def on_voltages(self, x: Floats, multipliers: Floats) -> Floats:
+        """The slopes of the further rows, times their multipliers, by the inner variables."""
+        rows, columns = self.jacobianstructure()
+        weights = self.jacobian(x) * multipliers[rows] * (rows >= self._rows)
+        return summed(columns, weights, len(x))[: self.size]

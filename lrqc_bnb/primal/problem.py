@@ -49,14 +49,17 @@ class PolarModel:
         outputs = np.concatenate([point.pg, point.qg])
         return np.concatenate([point.va, point.vm, outputs, self.cost.least_pieces(outputs)])
 
-    def point(self, x: Floats, multipliers: Floats | None = None) -> OperatingPoint:
-        """`multipliers` are those of a solve in the root box, and give the point its prices."""
+    def point(
+        self, x: Floats, multipliers: Floats | None = None, further: Floats | float = 0.0
+    ) -> OperatingPoint:
+        """`multipliers` are those of a solve in the root box, and give the point its prices.
+        Any `further` rows add so much to the Lagrangian's slopes."""
         count = len(self.network.buses)
         pg, qg = x[self.outputs].reshape(2, -1)
         if multipliers is None:
             return OperatingPoint(x[count : 2 * count], x[:count], pg, qg)
         price_p, price_q = self.cost_unit * multipliers[: 2 * count].reshape(2, -1)
-        shadow_prices = self._shadow_prices(x, multipliers)
+        shadow_prices = self._shadow_prices(x, multipliers, further)
         return OperatingPoint(
             x[count : 2 * count], x[:count], pg, qg, price_p, price_q, shadow_prices
         )
@@ -82,13 +85,15 @@ class PolarModel:
         y = np.where(problem.row_lo < problem.row_hi, above - below, y)
         return Multipliers(y, *sides(held / self.cost_unit, x, problem.lo, problem.hi))
 
-    def _shadow_prices(self, x: Floats, multipliers: Floats) -> dict[str, Floats]:
+    def _shadow_prices(
+        self, x: Floats, multipliers: Floats, further: Floats | float
+    ) -> dict[str, Floats]:
         """A variable's limit takes up what the rows leave of its slope, also where it is fixed."""
         network, equations, box = self.network, self.equations, root_box(self.network)
         count, ends = len(network.buses), network.ends
         problem = PolarProblem(self, box, x[:count])
         rows, columns = problem.jacobianstructure()
-        pull = np.bincount(columns, problem.jacobian(x) * multipliers[rows], len(x))
+        pull = np.bincount(columns, problem.jacobian(x) * multipliers[rows], len(x)) + further
         held, priced = -self.cost_unit * (problem.gradient(x) + pull), self.cost_unit * multipliers
         flow = np.zeros(2 * len(ends.bus))
         flow[equations.limited] = priced[2 * count : equations.first_side]

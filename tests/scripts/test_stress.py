@@ -4,7 +4,12 @@ from lrqc_bnb.certificate import existence, verdict
 
 
 def test_a_slice_finds_nothing(script, capsys):
-    assert script("stress").main(["--first", "3", "--networks", "4", "--alterations", "20"]) == 0
+    assert (
+        script("stress").main(
+            ["--first", "9", "--networks", "4", "--alterations", "20", "--controls", "1"]
+        )
+        == 0
+    )
     out = capsys.readouterr().out
     assert "closed" in out and "rejected" in out
 
@@ -14,5 +19,5 @@ def test_an_upper_bound_that_is_too_low_is_found(script, monkeypatch, capsys):
         return existence.proven_cost(*arguments) * (1 - 1e-9)
 
     monkeypatch.setattr(verdict, "proven_cost", generous)
-    assert script("stress").main(["--networks", "0", "--alterations", "12"]) == 1
+    assert script("stress").main(["--networks", "0", "--alterations", "12", "--controls", "0"]) == 1
     assert "the exact point costs" in capsys.readouterr().out
