@@ -25,6 +25,7 @@ _WARM, _WARM_ITERATIONS = 1e4, 50
 _SHARE = 0.3
 # The first reward for a step, as a share of the cost. It grows whenever the lever is held back.
 _REWARD, _GROWTH = 1e-4, 4.0
+_LEAST_REWARD = 1e4 * BARRIERS[1]  # so that it beats the barrier, even where nothing costs
 # A lever is there once it is this share of a step away.
 _THERE = 2e-3
 # A neighbouring step is tried if its slope promises this share of the cost.
@@ -116,7 +117,7 @@ class Dive:
             # After a failure it is the other step, unless the lever has come to rest at one.
             is_turned = (failures[batch] > 0) & (abs(at - np.rint(at))[batch] > _THERE)
             to[batch] = below[batch] + np.where(is_turned, to[batch] <= below[batch], ups)
-            rewards = _REWARD * abs(found.cost) * _GROWTH**failures
+            rewards = max(_REWARD * abs(found.cost), _LEAST_REWARD) * _GROWTH**failures
             after = self._drawn(found, (lo, hi), batch, below, to, rewards)
             if after is None:
                 if len(batch) == 1:

@@ -88,7 +88,7 @@ def run_pushes(
 ) -> SweepResult:
     pusher, bounds, extent = _Pusher(near, pushes, stop), [], box.extent()
     for push in pushes:
-        found = None if stop() else pusher.run(push, prove)
+        found = None if stop() or not push.reach > 0 else pusher.run(push, prove)
         if found and found.sign * (found.value - extent[found.sign < 0][found.coordinate]) > 0:
             bounds.append(found)
     sweep = Sweep(near.rows, near.columns, near.cutoff, tuple(bounds))

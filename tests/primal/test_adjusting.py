@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from lrqc_bnb import read_case
-from lrqc_bnb.model import root_box
+from lrqc_bnb.model import Costs, root_box
 from lrqc_bnb.primal import LocalSolver, flat_start, local_solver
 from lrqc_bnb.primal.moving import Moving
 from lrqc_bnb.primal.problem import PolarModel, PolarProblem
@@ -52,3 +52,10 @@ def test_steps_are_found_where_plain_rounding_has_no_point():
     found = local_solver(network).solve(flat_start(network))
     assert found.is_feasible(network) and not network.controls.misses(found.setting).any()
     assert found.cost(network) < 1.002 * 545285.13  # the optimum without steps
+
+
+def test_steps_are_found_where_nothing_costs():
+    network = controlled_network(0)[0]
+    free = np.zeros(2 * len(network.gens))
+    network = replace(network, costs=Costs(free, free, 0.0))
+    assert local_solver(network).solve(flat_start(network)).is_feasible(network)

@@ -6,7 +6,7 @@ from lrqc_bnb.certificate import existence, verdict
 def test_a_slice_finds_nothing(script, capsys):
     assert (
         script("stress").main(
-            ["--first", "9", "--networks", "4", "--alterations", "20", "--controls", "1"]
+            ["--first", "7", "--networks", "6", "--alterations", "20", "--controls", "1"]
         )
         == 0
     )
