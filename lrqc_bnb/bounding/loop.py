@@ -27,6 +27,7 @@ class Goal:
     share: float = 1.0  # it may never lose more than this share of the gap that it leaves
     cutoff: float = math.inf
     known: float = -math.inf  # a bound that holds already
+    least: float = -math.inf  # a lower one is of no use
 
     def tolerated(self, value: float) -> float:
         return min(self.precision * self.size, self.share * (self.cutoff - max(value, self.known)))
@@ -76,6 +77,8 @@ def bound(
         )
         if accurate or proven.value >= wanted:
             return replace(best, converged=True)
+        if attempt.settled and proven.value + proven.loss < goal.least:
+            break
         try:
             attempt = None if stop() else source.send(proven)
         except StopIteration:

@@ -170,10 +170,11 @@ class WithSteps(Bound):
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         node, before, start = state.node, state, self._start(state)
-        task = tasks.BoundTask(FACTORED, node.box, node.bound, state.cutoff, start, steps=True)
+        least = node.bound + _PAYS * state.gap
+        task = tasks.BoundTask(FACTORED, node.box, node.bound, state.cutoff, start, True, least)
         state, steps = replace(state, bounded=state.bounded | {self.name}), []
         (solved,) = bench.map([(tasks.bound, task)])
-        if solved is not None and solved.value - node.bound > _PAYS * state.gap:
+        if solved is not None and solved.value > least:
             state = self._anchored(state, solved)
             steps = [Wave((), Bounded(solved.value, solved.z, solved.squares))]
         yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))

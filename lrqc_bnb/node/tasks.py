@@ -46,6 +46,7 @@ class BoundTask:
     cutoff: float
     start: Iterate | OperatingPoint | None = None  # for the factored form
     steps: bool = False  # whether that takes in the rows between the controls' steps
+    least: float = -np.inf  # as in Goal
 
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
@@ -58,7 +59,7 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
         # lost in the rounding of the solver's matrix.
         size *= float(np.clip(abs(task.cutoff) / size, 1e-3, 1)) ** 0.5
         return _factored(
-            toolkit, program, task, Goal(size, *_FACTORED_LOSS, task.cutoff, task.known)
+            toolkit, program, task, Goal(size, *_FACTORED_LOSS, task.cutoff, task.known, task.least)
         )
     if task.form == COSTLESS:
         found = _factored(
