@@ -1,4 +1,4 @@
-"""The moves that bound a node's box, each in one form."""
+"""The moves that bound a node's box, each in one form of the relaxation; tasks.py lists them."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from lrqc_bnb.tree import features
 
 # The appeal of a form that is second best in the situation, and of a last resort.
 UNLIKELY, LAST_RESORT = 0.1, 0.01
-# The share of the gap that the rows between steps must close.
+# The rows of `WithSteps` are kept only if they close this share of the gap.
 _PAYS = 0.2
 
 
@@ -31,21 +31,22 @@ class Bound(Move):
     def __init__(self, toolkit: Toolkit, form: str) -> None:
         super().__init__(toolkit)
         recipe, self.form, self.name = toolkit.recipe, form, f"bound_{form}"
-        # Whether it holds the PSD constraint, if the relaxation has one.
+        # A *full* form holds the PSD constraint, if the relaxation has one.
         self.is_full = form != CONIC or not (recipe.factored or recipe.cliques)
         is_unwanted = form == CLIQUES and toolkit.settings.psd_form == "factored"
         self.is_wanted = self.is_full and not is_unwanted
 
     def need(self, state: Situation) -> Need:
-        """After a failure, a far dearer form waits to see whether the children fail too."""
+        """A box must be bounded until it is settled. But if one form has failed where the parent's
+        bound still rose, a far dearer form waits to see whether the children fail too."""
         if state.settled or self.name in state.bounded or (state.anchor and not self.is_full):
             return Need.NONE
         can_wait = state.bounded and state.node.parent_gain > 0
         return Need.NONE if can_wait and self.work(state) > 8 * state.work else Need.MUST
 
     def appeal(self, state: Situation) -> float:
-        """The factored form sets out best from a point. A weak bound is better than none, if it
-        comes much sooner."""
+        """The factored form starts best from an incumbent. The form without the PSD constraint is
+        weak but quick, so it is of use only while there is no bound or no incumbent."""
         if self.is_wanted:
             return UNLIKELY if self.form == FACTORED and state.incumbent is None else 1.0
         is_of_use = not self.is_full and (state.node.bound == -math.inf or not state.incumbent)
@@ -62,7 +63,8 @@ class Bound(Move):
         yield stage._replace(worth=float(stage.state.settled or not self.is_full))
 
     def once(self, bench: Bench, state: Situation, *, as_anchor: bool = False) -> Stage:
-        """Propagate, and bound. A result that is of no use leaves the anchor as it is."""
+        """Propagate, and bound. A result that is of no use leaves the anchor as it is. With
+        `as_anchor` any accurate result is adopted, as a round needs an anchor in its own form."""
         state, steps = state.propagated(self.toolkit.network)
         state, node = replace(state, bounded=state.bounded | {self.name}), state.node
         if node.box.is_empty:
@@ -91,7 +93,8 @@ class Bound(Move):
         return bench.map([(tasks.bound, task)])[0]
 
     def _start(self, state: Situation) -> Iterate | OperatingPoint:
-        """The latest point in factored form: the node's own, or else its parent's."""
+        """The factored form's start: the node's latest solution, its parent's, a lesson, or
+        cold."""
         if state.anchor is not None and state.anchor.relaxed.factor is not None:
             return state.anchor.relaxed.factor
         if state.node._warm is not None:
@@ -99,14 +102,17 @@ class Bound(Move):
         lesson, point = self.toolkit.lesson, state.incumbent
         if lesson is None or point is None or state.node.bound > -math.inf:
             return self._cold(state)
-        self.toolkit.program(state.node.box)  # the bound needs it, and it gives the pattern too
+        # The bound needs this anyway, and it gives the lesson the sparsity pattern.
+        self.toolkit.program(state.node.box)
         return lesson.start(self.toolkit.relaxation, state.node.box, point) or point
 
     def _cold(self, state: Situation) -> OperatingPoint:
-        """These voltages fit together, as relaxed ones seldom do, even if outside the box."""
+        """The incumbent or a flat start. Even outside the box their voltages are consistent with
+        each other, as those of a relaxed point seldom are."""
         return state.incumbent or flat_start(self.toolkit.network)
 
     def _anchored(self, state: Situation, solved: Relaxed) -> Situation:
+        """Adopt a solution as the anchor, with its branching features and its blame for the gap."""
         relaxation, node, x, z = self.toolkit.relaxation, state.node, solved.x, solved.z
         bound = max(node.bound, solved.value)
         node = replace(node, bound=bound, estimate=max(bound, node.estimate))
@@ -126,7 +132,7 @@ class Bound(Move):
         if solved.factor is not None:
             if state.gap < math.inf:
                 node = features.weighed(relaxation, node, x, z, found, state.gap)
-            if not self.toolkit.settings.isolated:  # the cache could not give it back
+            if not self.toolkit.settings.isolated:  # the cache stores no warm starts
                 node = replace(node, _warm=Packed(solved.factor))
         return replace(state, node=node, point=point, shares=shares)
 
@@ -148,9 +154,11 @@ class Afresh(Bound):
 
 
 class WithSteps(Bound):
-    """The factored form with the rows between the controls' steps. They charge all levers at once
-    for being off their steps, where splits would multiply, but make a solve twice as hard. So they
-    are kept, here and below, only if they pay."""
+    """The factored form with the rows that cut off values between a discrete control's steps.
+
+    These rows act on all levers at once, where branching would multiply the nodes, but they make a
+    solve twice as hard. So they are kept, at this node and below it, only if they pay.
+    """
 
     hope = 0.3
 

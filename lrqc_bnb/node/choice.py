@@ -12,17 +12,17 @@ from lrqc_bnb.node.state import Situation
 from lrqc_bnb.support.work import SECOND
 
 _SPLIT = "split"
-# A *lift* is what one level of the tree is worth. It counts by this share, as lifts fall with depth
-# and a split cannot be undone; and it is taken to be at least so much.
+# A *lift* is the worth of one level of the tree. It is discounted by the first factor, as lifts
+# fall with depth and a split cannot be undone. The second is the least lift that is assumed.
 _CAUTION, _LEAST_LIFT = 0.6, 0.02
 # The work that a whole search is taken to be given. Each split halves a node's share of it.
 _PATIENCE = 200 * SECOND
-# A probe holds until other moves have done this many times its work.
+# A probe's result is trusted until other moves have done this many times its work.
 _STALE = 10
 
 
 def choose(moves: list[Move], state: Situation) -> Move | None:
-    """None for a split. The root first spends the local solves that it has left."""
+    """The next move, or None for a split. The root uses up its local solves before it is split."""
     needs = {move: need for move in moves if (need := move.need(state))}
     if not needs:
         return None
@@ -32,7 +32,7 @@ def choose(moves: list[Move], state: Situation) -> Move | None:
     work = best.work(state)
     may_close = not state.rankings or best.rate(state) * work > state.distance
     if state.is_root and may_close and work < SECOND:
-        return best  # it is not worth a probe
+        return best  # so cheap a move needs no probe to justify it
     probe = _probe(state)
     bounds = [move.record(state) for move in moves if isinstance(move, Bound) and move.is_full]
     level = probe.work if probe else 2 / max(bound.worth / bound.work for bound in bounds)
@@ -44,19 +44,21 @@ def choose(moves: list[Move], state: Situation) -> Move | None:
 
 
 def _beats_a_tree(move: Move, state: Situation, level: float) -> bool:
-    """The first level of a tree takes so much work, and each further one twice the last. The move
-    is set against the tree that the work to come would buy, or a smaller one that closes the node.
+    """Whether the move would gain more than branching does with the same work.
+
+    A tree's first level takes the work `level`, and each further one twice the last. The tree
+    compared is the one that the work to come would buy, or a smaller one that closes the node.
     """
     lift, share = _CAUTION * _lift(state), math.ldexp(_PATIENCE, -state.node.depth)
     if state.work > share and state.node.gain > state.gap:
-        return False  # it has halved its gap, and other nodes wait
+        return False  # the node has used its work and halved its gap, and others wait
     horizon = max(share, state.work, 16 * level)
     levels = min(math.log2(1 + horizon / level), state.distance / lift)
     return move.rate(state) * level * (2**levels - 1) > lift * levels
 
 
 def with_lift(state: Situation, inherited: float) -> Situation:
-    """A child after its first bound, which says what its split was worth."""
+    """Record the lift of a child's split: the worth of its first bound over the `inherited` one."""
     last = Record(*state.node._records.get(_SPLIT, (_lift(state), 1.0)))
     lift = worth_of(state.gain_over(replace(state, node=replace(state.node, bound=inherited))))
     return replace(state, node=noted(state.node, _SPLIT, last, lift, 1.0))
@@ -69,7 +71,8 @@ def _probe(state: Situation) -> Record | None:
 
 
 def _lift(state: Situation) -> float:
-    """What a level of the tree has lately gained; before any probe, what the worst width holds."""
+    """The lift of recent splits, or else of a probe, or else of the width most blamed for the
+    gap."""
     if state.goal < math.inf:  # a trial cannot split
         return _LEAST_LIFT
     records = state.node._records

@@ -1,4 +1,4 @@
-"""Which point is the best. Only a polished one can be, so that none profits from the tolerance."""
+"""Choosing the incumbent. Points are polished first, so that none wins by using the tolerance."""
 
 from collections.abc import Callable
 
@@ -42,7 +42,7 @@ def is_no_dearer(network: Network, point: OperatingPoint, other: OperatingPoint)
 
 
 def _promises(point: OperatingPoint, cost: float, incumbent: Polished) -> bool:
-    """Polishing takes time, so it is spared a point that is dearer, or the incumbent again."""
+    """Whether to polish a point. That takes time, so a dearer point or a repeat is skipped."""
     is_new = abs(cost - incumbent.rough_value) > _SAME_COST * abs(cost)
     if not (is_new or _adds_prices(point, incumbent)):
         return False
@@ -50,7 +50,7 @@ def _promises(point: OperatingPoint, cost: float, incumbent: Polished) -> bool:
 
 
 def _is_cheaper(point: OperatingPoint, cost: float, incumbent: Polished) -> bool:
-    """Or as cheap, and the first with prices."""
+    """Whether the point is cheaper, or is as cheap and has the prices that the incumbent lacks."""
     sign = 1 if _adds_prices(point, incumbent) else -1
     return cost < incumbent.value + sign * _SAME_COST * abs(cost)
 

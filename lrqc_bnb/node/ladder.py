@@ -1,8 +1,8 @@
-"""The work on one node: a loop that makes the move which has lately paid best for its work.
+"""The *ladder*: the loop on one node, which makes the move that has lately paid best.
 
-A bound is worth 1 if it settles the box. Any other move is worth the gap that it closes. The loop
-ends when the node is closed, or when splitting it promises more than any move. All of this is in
-counts and follows from the seed, so neither the clock nor the workers change a decision.
+A bound is worth 1 if it settles the box. Any other move is worth the gap that it closes; see
+moves.py. The loop ends when the node is closed, or when splitting it promises more than any move.
+Work is counted and chance is seeded, so neither the clock nor the workers change a decision.
 """
 
 import math
@@ -26,7 +26,7 @@ from lrqc_bnb.workers.pools import Serial, Workers
 
 
 def moves_for(toolkit: Toolkit) -> list[Move]:
-    """Those that the settings leave on the list."""
+    """The moves that the settings allow."""
     recipe, settings = toolkit.recipe, toolkit.settings
     forms = [FACTORED] * recipe.factored + [CLIQUES] * bool(recipe.cliques) + [CONIC]
     bounds = {form: Bound(toolkit, form) for form in forms}
@@ -58,7 +58,8 @@ def climb(
     """Work until the node is closed or should be split, or the search must stop. A trial's `goal`
     takes the place of the cutoff."""
     moves, first_bound = moves_for(toolkit), node.bound
-    # An isolated node owes nothing to its ancestors, and a trial's cutoff is a new one.
+    # Drop the inherited records: an isolated node must not depend on them, and a trial works
+    # against another cutoff.
     isolated = toolkit.settings.isolated
     if isolated or goal < math.inf:
         node = replace(node, _records={})
@@ -73,7 +74,7 @@ def climb(
             if first_bound > -math.inf:
                 node = replace(node, gain=max(min(node.bound, state.upper) - first_bound, 0.0))
             if worth is not None:
-                # What a round was hoped to gain says nothing, once one has run.
+                # A round's first result replaces its `hope`, which was only a guess.
                 is_guess = isinstance(move, Round) and move.name not in node._records
                 last = Record(0.0, 0.0) if is_guess else record
                 node = noted(node, move.name, last, worth, max(bench.work, record.work / 20))

@@ -21,15 +21,15 @@ Keys = NDArray[np.uint64]  # hashes that name a column or a row alike in both ne
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """`factor` is relative to the local optimum: its voltages as ratios, and x as a difference.
-    Its z has only the `rows` on which it is not 0."""
+    """`factor` is stored relative to the local optimum `point`: its voltages as ratios, and x as a
+    difference. Only the nonzero multipliers z are kept, and `rows` has their keys."""
 
     network: Network
     point: OperatingPoint
     factor: Iterate
     columns: Keys
     rows: tuple[Keys, Keys]
-    used: Bools  # marks those among all of its rows
+    used: Bools  # marks the kept rows among all rows of the relaxation
 
     @classmethod
     def of(cls, relaxation: Relaxation, point: OperatingPoint, factor: Iterate) -> "Lesson":
@@ -56,7 +56,8 @@ class Lesson:
         return carried_start(self.network, self.point, network)
 
     def start(self, relaxation: Relaxation, box: Box, point: OperatingPoint) -> Iterate | None:
-        """Round this local optimum of the other network. None if that has further buses."""
+        """A warm start for the factored form, centred on `point`, a local optimum of the new
+        network. None if that network has buses which the lesson lacks."""
         old, bus = self.factor, _found(self.network.buses.ids, relaxation.network.buses.ids)
         assert old.z is not None and old.squares is not None and old.penalty is not None
         if (bus < 0).any():
@@ -72,7 +73,7 @@ class Lesson:
         )
 
     def _places(self, relaxation: Relaxation) -> tuple[Ints, Ints]:
-        """For each of its columns and rows, the lesson's; or -1."""
+        """For each column and row of the relaxation, its place in the lesson, or -1."""
         old, new = self.network, relaxation.network
         shape = len(self.used), len(self.columns)
         if shape == relaxation.pattern.matrix.shape and np.array_equal(
@@ -86,8 +87,11 @@ class Lesson:
 
 
 def _keys(relaxation: Relaxation) -> tuple[Keys, tuple[Keys, Keys]]:
-    """A column goes by its kind and its buses. A row goes by its block and the columns of its cone,
-    or loosely by the voltages and currents among them, which stay when a branch is lost."""
+    """Keys for the columns, and exact and loose keys for the rows.
+
+    A column is hashed from its kind and its buses, and a row from its block and the columns of its
+    cone. A loose key uses only the buses' voltages and currents, which outlast a branch outage.
+    """
     variables, program = relaxation.variables, relaxation.pattern
     kinds = np.zeros(variables.count, dtype=np.uint64)
     for name, columns in variables.named.items():
@@ -113,7 +117,7 @@ def _mixed(keys: Keys) -> Keys:
 
 
 def _distinct(keys: Keys) -> Keys:
-    """Equal ones are told apart by their order."""
+    """Make equal keys differ, by their order of appearance."""
     order, counts = np.argsort(keys, kind="stable"), np.zeros_like(keys)
     counts[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
     return _mixed(keys + counts)

@@ -1,4 +1,8 @@
-"""What a move is, and the bench on which its tasks run."""
+"""A *move* is one kind of work on a node: a local solve, a bound, a round of OBBT or a probe.
+
+Its *worth* is what it achieved, mostly by `worth_of` the share of the gap that it closed. Its
+*work* is the effort, counted from sizes and iterations (support/work.py) and never timed.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,14 +16,14 @@ from lrqc_bnb.support.work import metered
 from lrqc_bnb.tree.node import Node
 from lrqc_bnb.workers.pools import Task, Workers
 
-# A result counts this much less with each later one of the same move.
+# Each run of a move discounts its earlier worth and work by this factor.
 _MEMORY = 0.5
 
 
 class Need(IntEnum):
     NONE = 0  # the move cannot be made
-    MAYBE = 1  # if it pays best
-    MUST = 2  # before any that may
+    MAYBE = 1  # made only if it pays better than other moves and than a split
+    MUST = 2  # made before any that is MAYBE
     FIRST = 3
 
 
@@ -43,14 +47,14 @@ class Move:
         raise NotImplementedError
 
     def work(self, state: Situation) -> float:
-        """A guess from the sizes."""
+        """The work of one run, guessed from the size of the problem."""
         raise NotImplementedError
 
     def run(self, bench: "Bench", state: Situation) -> Iterator[Stage]:
         raise NotImplementedError
 
     def appeal(self, state: Situation) -> float:
-        """A factor on its record, for what the situation says about it."""
+        """A factor on the move's rate, for how well it suits the present situation."""
         return 1.0
 
     def record(self, state: Situation) -> Record:
@@ -58,20 +62,20 @@ class Move:
         return Record(*known) if known else Record(self.hope, self.work(state))
 
     def rate(self, state: Situation) -> float:
-        """Worth for work. It grows while the move waits, so that no failure is final."""
+        """Worth per unit of work. It grows while the move waits, so that no failure is final."""
         worth, work, idle = self.record(state)
         return self.appeal(state) * worth / work * (1 + idle / work)
 
 
 def noted(node: Node, name: str, last: Record, worth: float, work: float) -> Node:
-    """The node after a move that had the `last` record."""
+    """The node with a run added to its move's `last` record. The other moves have been idle."""
     records = {key: (*old[:2], old[2] + work) for key, old in node._records.items()}
     records[name] = _MEMORY * last.worth + worth, _MEMORY * last.work + work, 0.0
     return replace(node, _records=records)
 
 
 def worth_of(gain: float) -> float:
-    """Of closing a share of the gap: the logarithm, so that worths add up."""
+    """The worth of closing the share `gain` of the gap: a logarithm, so that worths add up."""
     return -math.log(max(1 - gain, 0.05))
 
 
@@ -82,7 +86,7 @@ class Bench:
         self._workers, self.work = workers, 0.0
 
     def map(self, tasks: Sequence[Task]) -> list[Any]:
-        """None for a task that was lost or abandoned."""
+        """The results in order, with None for a task that was lost or abandoned."""
         results = [each or (None, 0.0) for each in self._workers.map([(_run, t) for t in tasks])]
         self.work += sum(work for _, work in results)
         return [result for result, _ in results]

@@ -15,8 +15,8 @@ from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, st
 from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tree.features import between_steps
 
-# A start that needs more iterations than the first seldom succeeds. The second is for the starts
-# that are the best hope of any point at all.
+# Iteration limits. A local solve that needs more than the first seldom succeeds. The second is for
+# the starts that are the best hope of any point at all.
 _ITERATIONS, _MOST_ITERATIONS = 80, 300
 # Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
 _NEARLY_FEASIBLE = 1e-3
@@ -47,8 +47,9 @@ class _Local(Move):
 
 
 class LocalAtRoot(_Local):
-    """Spends `Settings.starts`. A failure must not hold back a proof that there is no point, so
-    the first try is a quick one, and then local solves take turns with the bounds."""
+    """Multistart at the root, with up to `Settings.starts` local solves. Failing solves must not
+    delay a proof of infeasibility, so the first is a quick one, and the rest take turns with the
+    bounds."""
 
     def need(self, state: Situation) -> Need:
         if not state.is_root or len(state.started) >= self.toolkit.settings.starts:
@@ -99,8 +100,8 @@ class LocalAtRoot(_Local):
 
 
 class LocalBelow(_Local):
-    """From the relaxed point within the box, at one node in `Settings.local_every`. Free of the box
-    the cost may then fall further, and the point gets its prices."""
+    """A local solve within the box from the relaxed point, at one node in `Settings.local_every`. A
+    second solve without the box may then lower the cost further, and gives the point its prices."""
 
     def need(self, state: Situation) -> Need:
         node, settings = state.node, self.toolkit.settings
@@ -108,7 +109,8 @@ class LocalBelow(_Local):
             return Need.NONE
         near = node.violations is not None and node.violations.max() < _NEARLY_FEASIBLE
         if near and settings.isolated and node.box.levers:
-            # Steps move little power, and with no incumbent to end it, rounding outlasts the bound.
+            # A lever between steps violates little, so the point only seems nearly feasible. With
+            # no incumbent to cut it short, rounding the levers takes longer than the bound.
             near = not between_steps(self.toolkit.network, node).any()
         drawn = (node.id + settings.seed - 1) % settings.local_every == 0
         lacking = state.incumbent is None and not settings.isolated
@@ -125,7 +127,8 @@ class LocalBelow(_Local):
 
         inside = descend(self._relaxed_start(state), state.node.box)
         if settings.isolated and settings.obbt == "off":
-            # The node deduces nothing from it, and the search polishes only what it can use.
+            # The point is left unpolished: this node deduces nothing from it, and the search
+            # polishes only a point that it can use.
             free = inside and descend(inside, None)
             is_better = inside and free and is_no_dearer(network, free, inside)
             yield Stage(state, self.phase, worth=0.0, point=free if is_better else inside)

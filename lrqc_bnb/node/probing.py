@@ -1,4 +1,4 @@
-"""What a split would gain, by bounding both of its children."""
+"""A *probe* bounds both children of a split to see what it would gain, as in strong branching."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from lrqc_bnb.tree.splits import best_place, split_of
 def probed(
     toolkit: Toolkit, bench: Bench, node: Node, splits: Sequence[Split], cutoff: float
 ) -> list[tuple[float, Solved | None]]:
-    """As tasks.probe, below and above each split."""
+    """The result of tasks.probe for the child below and the child above each split."""
     boxes = [box for split in splits for box in node.box.split(*split)]
     form, start = tasks.CLIQUES if toolkit.recipe.cliques else tasks.CONIC, None
     if node.outputs is not None and node._warm is not None:
@@ -27,12 +27,12 @@ def probed(
 
 
 def ahead(found: Sequence[tuple[float, Solved | None]], work: float) -> tuple[Any, ...]:
-    """Node._ahead, from the two probes of one split."""
+    """The two solves of a probe and their work, as Node._ahead keeps them for the children."""
     return tuple((solved, work / 2) for _, solved in found if solved is not None)
 
 
 class Probe(Move):
-    """It is worth what the most promising split would lift its children, as a geometric mean."""
+    """Probes the most promising split. Its worth is the geometric mean of the two children's."""
 
     name, phase, hope = "probe", "bound", 0.0
 

@@ -1,4 +1,4 @@
-"""The moves that tighten a node's box: a round of subproblems in one form, and then a bound."""
+"""The moves that tighten a node's box. A *round* is a batch of OBBT solves, and then a bound."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,16 +14,16 @@ from lrqc_bnb.tightening.obbt import Reached, apply
 from lrqc_bnb.tightening.ranking import Job, Ranking
 from lrqc_bnb.tree.splits import best_place, is_stepped
 
-# A *wave* is the jobs that share one set of envelopes. Fresher ones save rounds, but cost assembly
-# and idle workers. A round has at most so many waves, of at least so many jobs.
+# A *wave* is the jobs of a round that share one set of envelopes. Rebuilding these more often saves
+# rounds, but costs assembly and idles workers. The most waves a round, and the fewest jobs a wave:
 _WAVES, _JOBS_PER_WAVE = 6, 6
 # Setting a solver up costs about a sixth of a solve, so a task takes up to this many jobs.
 _JOBS_PER_TASK = 4
 
 
 class Round(Move):
-    """It is worth the gap that it closes. As the bound may wait until many widths are narrow, it is
-    worth at least half of what the narrowed widths were blamed for."""
+    """A round is worth the gap that it closes. But the bound may not move until many intervals are
+    narrow, so it is credited with at least half of the gap blamed on the width that it removed."""
 
     phase, hope, is_exact = "tighten", 0.5, False
 
@@ -32,11 +32,11 @@ class Round(Move):
         self._bound, self.name = bound, f"tighten_{bound.form}"
 
     def need(self, state: Situation) -> Need:
-        """A light round is in the form that has just bounded the node."""
+        """With `obbt="light"` a node gets one round, in the form that has just bounded it."""
         form = self._bound.form
         if state.anchor is None or state.shares is None:
             return Need.NONE
-        if form == FACTORED and state.cutoff == math.inf:  # its force follows from the gap
+        if form == FACTORED and state.cutoff == math.inf:  # a push's force needs a finite gap
             return Need.NONE
         if self.toolkit.settings.obbt == "full":
             return Need.NONE if self._waits(state) else Need.MAYBE
@@ -44,8 +44,11 @@ class Round(Move):
         return Need.MAYBE if is_due else Need.NONE
 
     def _waits(self, state: Situation) -> bool:
-        """No round closes the gap between two steps, and few splits use a lever's steps up. So
-        they come first while such a lever is most to blame. A trial cannot split."""
+        """Whether to branch first, because a discrete lever is the most violated coordinate.
+
+        OBBT cannot close the gap between two steps, and a few splits exhaust a lever's steps. A
+        trial cannot split, so it never waits.
+        """
         network, node = self.toolkit.network, state.node
         if not node.box.levers or state.goal < math.inf:
             return False
@@ -62,7 +65,7 @@ class Round(Move):
         return 1.0 if self._bound.is_wanted else LAST_RESORT
 
     def work(self, state: Situation) -> float:
-        """The guess is corrected by how far that of the bound was off."""
+        """The jobs and the final bound, scaled up if bounds have taken more work than guessed."""
         guess, (worth, work, _) = self._bound.work(state), self._bound.record(state)
         ranking, jobs = self._ranking(state), 0.0
         if state.point is not None and state.shares is not None:
@@ -141,7 +144,7 @@ class Round(Move):
 
 
 class WholeCliques(Round):
-    """Its subproblems hold the cliques themselves, and not their slices."""
+    """A round whose subproblems keep whole PSD cliques, and not their slices (conic/slices.py)."""
 
     is_exact = True
 

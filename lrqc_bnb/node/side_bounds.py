@@ -30,8 +30,10 @@ class _SideBound(Move):
 
 
 class InDrops(_SideBound):
-    """For a gap that is only rounding: first on a stiff feeder, and otherwise after a bound that
-    did not settle. After a failed local solve, it is also the quickest proof that none can succeed.
+    """The cone relaxation in voltage drops, for a gap that is due to rounding.
+
+    It comes first on a stiff feeder, and otherwise after a bound that did not settle the box. After
+    a failed local solve, it is also the quickest proof of infeasibility.
     """
 
     form, name = tasks.DROPS, "bound_drops"

@@ -1,4 +1,4 @@
-"""What is known while one node is processed. A move takes this, and returns it anew."""
+"""What is known while one node is processed. A move takes a Situation and yields new ones."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,10 +19,11 @@ from lrqc_bnb.tree.node import Node
 
 
 class Solved(NamedTuple):
-    """The *anchor*: the node's latest recorded bound. Tightening sets out from its multipliers."""
+    """A solved relaxation. The one last adopted for a node is its *anchor*: tightening sets out
+    from the anchor's point and multipliers."""
 
     form: str
-    box: Box  # it holds the node's present one
+    box: Box  # the box that was solved, which contains the node's present one
     relaxed: Relaxed
 
 
@@ -31,13 +32,14 @@ class Situation:
     node: Node
     incumbent: Polished | None
     tolerance: float  # the gap that is asked for
-    goal: float = math.inf  # of a trial; it takes the cutoff's place
+    # The bound that a trial aims at, in the cutoff's place; see search/trials.py.
+    goal: float = math.inf
     hint: OperatingPoint | None = None  # the user's start
     anchor: Solved | None = None
-    point: Floats | None = None  # the anchor's, in the terms of Box.extent
-    shares: Floats | None = None  # of the gap, that each width holds there
-    settled: bool = False  # whether the bound is about the best that the present box gives
-    bounded: frozenset[str] = frozenset()  # the moves that have tried to bound that box
+    point: Floats | None = None  # the anchor's relaxed point, indexed as Box.extent
+    shares: Floats | None = None  # the share of the gap that is blamed on each interval's width
+    settled: bool = False  # *settled*: no further solve of the present box would do much better
+    bounded: frozenset[str] = frozenset()  # the moves that have tried to bound the present box
     started: tuple[str, ...] = ()  # the kind of each start that a local solve has had
     rankings: Mapping[str, Ranking] = field(default_factory=dict)  # by move, once it has run
     work: float = 0.0  # spent on this node
@@ -66,11 +68,11 @@ class Situation:
 
     @property
     def is_root(self) -> bool:
-        """The tree's own, and not a trial's copy."""
+        """Whether this is the tree's own root, and not a trial's copy of it."""
         return self.node.parent is None and self.goal == math.inf
 
     def gain_over(self, earlier: "Situation") -> float:
-        """The share of the way between its two bounds that has been closed since."""
+        """The share of the `earlier` gap, from bound to incumbent, that has been closed since."""
         gap = earlier.upper - earlier.node.bound
         if not 0 < gap < math.inf:
             return 0.0
@@ -90,6 +92,8 @@ class Situation:
 
 @dataclass(frozen=True, eq=False)
 class Deduced:
+    """What a stage has proved, as the steps that a certificate records."""
+
     steps: Sequence[Step] = ()
     floor: float = math.inf  # what was cut off the box costs at least this
     solves: int = 0
@@ -107,7 +111,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """A stage as the search sees it. Applying it leaves the search consistent."""
+    """A stage as the search sees it. The search's bounds are valid after each one is applied."""
 
     node: Node
     phase: str

@@ -25,10 +25,11 @@ from lrqc_bnb.tightening.propagation import propagate
 from lrqc_bnb.tightening.ranking import Job
 from lrqc_bnb.tightening.subproblem import Anchor
 
-# The forms: the relaxation without its PSD constraint, with it on cliques, and with W = V V^H.
+# The *forms* of the relaxation: without its PSD constraint, with it on cliques, and with W = V V^H
+# (Burer-Monteiro).
 CONIC, CLIQUES, FACTORED = "conic", "cliques", "factored"
 DROPS = "drops"  # the cone relaxation alone, in voltage drops
-# The factored form without its cost: it proves that there is no point, or nothing.
+# The factored form without its cost, which can prove infeasibility but gives no other bound.
 COSTLESS = "costless"
 
 # A solve is repeated if its bound may fall short of the optimum by more than this share of the
@@ -45,7 +46,7 @@ class BoundTask:
     known: float  # a bound that holds already
     cutoff: float
     start: Iterate | OperatingPoint | None = None  # for the factored form
-    steps: bool = False  # whether that takes in the rows between the controls' steps
+    steps: bool = False  # whether the factored form includes the rows between the controls' steps
     least: float = -np.inf  # as in Goal
 
 
@@ -55,8 +56,8 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
     if task.form == DROPS:
         return bound_in_drops(toolkit.drops, task.box, size, stop)
     if task.form == FACTORED:
-        # Losses are a small part of what is generated. In its units, their curvature would be
-        # lost in the rounding of the solver's matrix.
+        # Scale down where the cost is small beside `size`, as when it is the losses. In units of
+        # all generation, their curvature would be lost in the rounding of the solver's matrix.
         size *= float(np.clip(abs(task.cutoff) / size, 1e-3, 1)) ** 0.5
         return _factored(
             toolkit, program, task, Goal(size, *_FACTORED_LOSS, task.cutoff, task.known, task.least)
@@ -67,12 +68,12 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
         )
         if found.value < np.inf or found.squares is None:
             return Relaxed(-np.inf, found.z)
-        # So many times the multipliers outweigh any cost. A power of two rounds nothing.
+        # Scale the multipliers until they outweigh any cost. A power of two does so exactly.
         times = 2.0 ** np.ceil(
             np.log2(1 + 4 * abs(program.cost) @ program.reach / (loop.CLEAR * size))
         )
         return Relaxed(np.inf, times * found.z, squares=times * found.squares)
-    # Beside a stronger form, the plain one is wanted soon and is soon replaced.
+    # Beside a PSD form, this one only gives an early bound, so a rough solve will do.
     rough = task.form == CONIC and bool(recipe.factored or recipe.cliques)
     part, buses = _part(toolkit, program, task), task.box.buses
     source = convex.for_node(program, size, buses, stop, part, rough)
@@ -90,7 +91,8 @@ def _factored(toolkit: Toolkit, program: ConicProgram, task: BoundTask, goal: Go
 
 
 def _part(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> convex.Part | None:
-    """Costly cliques and the hull are solved apart: together they take twice as long."""
+    """The rows and columns to solve, or None for all. Costly cliques and LRQC's hull are solved
+    apart, as together they take twice as long."""
     if task.form == CONIC and toolkit.recipe.cliques:
         blocks = program.blocks
         kept = np.repeat([b.cone is not Cone.HERMITIAN for b in blocks], [b.rows for b in blocks])
@@ -121,13 +123,13 @@ class TightenTask:
     job: Job
     box: Box
     anchor: Solved
-    relaxed: Floats  # the anchor's point, in the terms of Box.extent
+    relaxed: Floats  # the anchor's point, indexed as Box.extent
     cutoff: float
     exact: bool  # whether cliques stay whole
 
 
 def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
-    """Some targets over the neighbourhood of the first, in the anchor's form."""
+    """Tighten a job's targets over the neighbourhood of its first, in the anchor's form."""
     if toolkit.stop():
         return None
     relaxation, subproblems, box = toolkit.relaxation, toolkit.subproblems, task.box
@@ -171,7 +173,7 @@ class Descent:
 
 
 def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
-    """A checked point."""
+    """A local solve. It gives a point that was checked to be feasible, or None."""
     if toolkit.stop():
         return None
     return toolkit.local_solver.solve(
@@ -185,5 +187,5 @@ def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
 
 
 def improve(toolkit: Toolkit, task: tuple[Descent, Polished | None]) -> Polished | None:
-    """The point polished, if it beats the incumbent."""
+    """A local solve, and its point polished if that beats the incumbent."""
     return better(toolkit.network, descend(toolkit, task[0]), task[1])

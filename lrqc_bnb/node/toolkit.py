@@ -31,7 +31,7 @@ _LARGE = 400
 
 
 def clique_work(cliques: Sequence[Clique]) -> float:
-    """What they add to a solve."""
+    """The work that these PSD cliques add to a solve."""
     return sum(len(clique) ** 6 for clique in cliques) / 2
 
 
@@ -69,7 +69,7 @@ def recipe_for(network: Network, settings: Settings) -> Recipe:
 
 
 class Toolkit:
-    """Pickles as its inputs; no solver object travels."""
+    """Only its inputs are pickled, so each worker process builds its own relaxation and solvers."""
 
     def __init__(
         self, network: Network, settings: Settings, recipe: Recipe, deadline: float = math.inf
@@ -79,7 +79,7 @@ class Toolkit:
         self.settings = replace(settings, node_selection=None, branching=None)
         self.prove = False  # whether tasks return their multipliers
         self.interrupted = False
-        self.lesson: Lesson | None = None  # for the root's first bound; it stays with the search
+        self.lesson: Lesson | None = None  # for the root's first bound; not sent to workers
 
     def __getstate__(self) -> dict[str, Any]:
         names = ("settings", "recipe", "deadline", "prove", "interrupted")
