@@ -45,7 +45,8 @@ _GROUPS = {
         "branching": _flag(f"{', '.join(RULES)}, {_PLUG_IN}", "NAME", str),
         "split": _flag("split at the middle, at the relaxed value, or halfway between the two"),
         "batch": _flag(
-            "nodes processed at once (default: 8 for best-bound up to 1000 buses, else 1)",
+            "nodes processed at once; with 1, the workers share each node's tightening (default: "
+            "1, but best-bound takes 8 up to 1000 buses, and 2 above that in factored form)",
             "N",
             int,
         ),

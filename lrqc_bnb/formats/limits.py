@@ -1,5 +1,6 @@
 """Caps on what a file may ask of the reader.
 
+They count work and never read a clock, so a case is accepted on every machine or on none.
 The largest PGLib case has 27 MB, and 1.6 million numbers in its largest table.
 """
 

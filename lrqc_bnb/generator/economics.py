@@ -1,6 +1,8 @@
 """Families of ordinary grids whose local optima come from costs that are not convex.
 
 The units of a case cost nearly the same on average, so many dispatches come close to the best.
+The lines follow the shortest corridors between scattered buses, and have one conductor type and no
+ratings. So the network's relaxation is nearly exact, and the tree grows with the number of units.
 """
 
 from dataclasses import replace

@@ -1,4 +1,12 @@
-"""Finding why a network has no operating point: few limits, each eased a little."""
+"""Finding why a network has no operating point: few limits, each eased a little.
+
+1. Ipopt minimises the total easing, with a slack on every limit (slacks.py).
+2. If that eases several limits, further solves try for fewer: with weights that favour the large
+   slacks, with single limits that bind hard, and with one slack left out at a time.
+3. Each limit is put a little beyond the point, which leaves the eased case an interior (easing.py).
+
+That takes one solve if the first step eases one limit, and a few dozen at most.
+"""
 
 import math
 import threading

@@ -10,7 +10,20 @@ from lrqc_bnb.tree.protocols import Standing
 
 
 def node_features(node: Node, standing: Standing) -> dict[str, float]:
-    """Finite numbers, with 0 for what is unknown. docs/strategies.md defines them."""
+    """A node as it is pushed, in finite numbers. What is unknown is 0.
+
+    depth             As in the node.
+    gap               The search's relative gap.
+    bound, estimate   Their height above the global bound, as a share of the gap.
+    parent_gain       As a share of the gap.
+    violation         The sum of the node's violations.
+    holds_incumbent   1 if the incumbent lies in its box.
+    above, share      1 for the upper part of the split; its share of the parent's interval.
+    relaxed_side, incumbent_side
+                      How far that point lies on the node's side of the split, in widths of the
+                      parent, from -1 to 1.
+    same_side         1 if its parent was the same part, upper or lower, of its own split; else -1.
+    """
     lower, branch, parent = standing.lower_bound, node.branch, standing.node
     gap = max(standing.upper_bound - lower, SMALLEST_COST)
     features = {

@@ -2,6 +2,12 @@
 
 `convert_format` makes old tables fit the installed release, but keeps only part of their meaning.
 Rules that no table can state, as for DC lines, are applied by the code that reads the element.
+
+Before 3.0, `tap_phase_shifter` alone marks an ideal shifter, a tap at a star point has a ratio of
+its own, and a negative `i0_percent` is capacitive. Four older meanings are not kept, and each gets
+a warning: a free gen that is not controllable, shifts that runopp left out, asymmetric elements in
+kW, and the table of a tap at a star point. In every file, an empty `controllable` means true for a
+gen and false for the others.
 """
 
 import re

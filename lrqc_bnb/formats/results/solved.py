@@ -43,6 +43,14 @@ def write_solved_case(path: StrPath, network: Network, point: OperatingPoint) ->
 
     Rows out of service stay in place. A power flow on the file returns the point. Controls
     are written as fixed at the point's setting.
+
+    It sets VM and VA; PG, QG and VG; the flows of branches and DC lines; and type 3 at the
+    reference of an island that had none. If prices are known it adds LAM_P, LAM_Q and the MU_*
+    columns. As in MATPOWER, a binding capability curve shows in the output limits that it stands
+    for. MU_SF and MU_ST include limits on current. Numbers keep every digit.
+
+    The fields of the model, `areas`, names, generator types and fuels are carried over, and so is
+    the opening comment (in a `.mat` file, as `mpc.notes`). Other fields are dropped.
     """
     point = checked_point(network, point)
     case = source_case(path, network)

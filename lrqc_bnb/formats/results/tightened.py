@@ -26,6 +26,10 @@ def write_tightened_case(path: StrPath, network: Network, box: Box, cutoff: floa
 
     The box must hold every feasible point that costs at most `cutoff`; with None, every feasible
     point. The file then does too, and its opening comment says so. Controls keep their ranges.
+
+    Angle limits in a file bound the plain difference of two bus angles, so limits all round a loop
+    forbid angles that add up to a full turn. A branch without limits therefore gets them only where
+    that loses no point of the box. They are rounded outward.
     """
     check_box(network, box)
     case, box = source_case(path, network), root_box(network).intersect(box.lo, box.hi)
