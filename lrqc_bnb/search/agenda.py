@@ -17,8 +17,9 @@ _SMALL_NETWORK, _BATCH = 1000, 8
 
 
 def _best_bound_batch(buses: int, factored: bool) -> int:
-    """It loses little by taking several nodes. A large one fills the cores with its tightening,
-    except in factored form, where most are one bound on one core."""
+    """How many nodes best-bound takes at once, which costs it few extra nodes. On a large network
+    one node's tightening fills the cores, except in factored form, where most nodes are a single
+    bound on one core."""
     return _BATCH if buses <= _SMALL_NETWORK else 2 if factored else 1
 
 

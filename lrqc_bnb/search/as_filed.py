@@ -10,7 +10,7 @@ from lrqc_bnb.primal import LocalSolver, flat_start, stored_start
 
 @dataclass(frozen=True)
 class AsFiled:
-    """That setting need not be allowed, so the saving may be negative."""
+    """The controls need not allow the file's setting, so the saving may be negative."""
 
     status: Literal["local_optimum", "none_found", "stopped"] = "stopped"
     cost: float | None = None

@@ -24,7 +24,7 @@ from lrqc_bnb.tree.protocols import Split, Standing
 
 
 class Books:
-    """It decides nothing. The clock starts when it is made."""
+    """Records what the loop has decided, and decides nothing itself. Making it starts the clock."""
 
     def __init__(self, network: Network, settings: Settings, state: State) -> None:
         self._began = time.perf_counter()
@@ -64,7 +64,8 @@ class Books:
         return found is not None
 
     def apply(self, progress: Progress, share: float) -> Event:
-        """Enter a stage of a node's processing. `share` of its time passed on the wall clock."""
+        """Enter a stage of a node's processing. Nodes run side by side, so only `share` of the
+        stage's seconds count as wall-clock time."""
         state, node, deduced = self.state, progress.node, progress.deduced
         if progress.phase == "bound" and node.parent is not None and not state.open[node.id].gain:
             state.tally("split", 0.0, (progress.gain or 0.0) / 2, calls=0)
@@ -106,7 +107,7 @@ class Books:
         return self.event("node", node, "search", fate=fate)
 
     def branch(self, node: Node, split: Split, solves: int, seconds: float = 0.0) -> Event:
-        """Replace a node by its children. Choosing the split took so many solves and seconds."""
+        """Replace a node by its children. `solves` and `seconds` went into choosing the split."""
         state = self.state
         ids = state.next_id(), state.next_id()
         children = splitting.children(self._network, node, split, ids)
@@ -145,7 +146,8 @@ class Books:
 
     def result(self, status: Status, start: OperatingPoint | None) -> Result:
         state, seconds = self.state, self._seconds()
-        point = None if status == "infeasible" else state.incumbent  # it leant on the tolerance
+        # In an infeasible case, any incumbent was feasible only within the tolerance.
+        point = None if status == "infeasible" else state.incumbent
         return Result(
             status=status,
             lower_bound=known(state.lower()),

@@ -119,7 +119,7 @@ class Cache:
 
 
 def _context(network: Network, settings: Settings) -> str:
-    """A digest of all that an outcome depends on but the node."""
+    """A digest of everything, other than the node, on which an outcome depends."""
     inside = {k: v for k, v in settings.as_dict().items() if k not in _OUTSIDE_A_NODE}
     text = json.dumps([FORMAT_VERSION, solver_version("strategies"), network.fingerprint, inside])
     stored_start = np.r_[network.buses.vm, network.buses.va, network.gens.pg, network.gens.qg]

@@ -22,7 +22,7 @@ from lrqc_bnb.workers.pools import LocalPool, Serial, Workers, available_cores
 Work = tuple[Iterable[Progress], float]
 """The stages of a node, and the share of their time that passes on the wall clock."""
 
-_APART = 5000  # buses
+_APART = 5000  # above this many buses, every task runs in a worker process
 
 
 def hire(toolkit: Toolkit) -> Workers:
@@ -48,7 +48,8 @@ class Dispatch:
         self._hint = None if settings.isolated else hint
         self.workers: Workers = Serial(toolkit)
         self._cache = None
-        if settings.cache is not None and not toolkit.prove:  # it holds no multipliers
+        # The cache holds no multipliers, so it cannot serve a proof.
+        if settings.cache is not None and not toolkit.prove:
             self._cache = Cache(settings.cache, toolkit.network, settings)
         self.replayed_nodes, self.replayed_seconds = 0, 0.0
 
@@ -58,7 +59,8 @@ class Dispatch:
             self._cache.save()
 
     def process(self, nodes: Sequence[Node], state: State) -> Sequence[Work]:
-        """For an isolated node, the incumbent decides only after which stage it is left."""
+        """The stages of each node. An isolated node is processed without the incumbent, so that it
+        can be cached; the incumbent decides only after which stage the search leaves it."""
         if not self._toolkit.settings.isolated:
             return self._solve(nodes, state.incumbent)
         wanted = enough(state.upper, self._toolkit.settings.gap)
@@ -74,7 +76,7 @@ class Dispatch:
         return work
 
     def polish(self, network: Network, point: OperatingPoint) -> Polished | None:
-        """Polishing one point takes as long as replaying hundreds of nodes, so it is kept too."""
+        """Polishing one point takes as long as replaying hundreds of nodes, so it is cached too."""
         if self._cache is None:
             return polish(network, point)
         if (known := self._cache.get_polished(point)) is not None:
@@ -118,7 +120,8 @@ class Dispatch:
 
 
 def _anonymous(node: Node) -> Node:
-    """Random choices follow a node's id, which counts in the order of the search. This one
-    follows from the box, rounded so that a solver's last digits seldom change it."""
+    """The node with an id made from its box. Random choices follow the id, and the usual one
+    depends on the order of the search. The box is rounded, so that a solver's last digits seldom
+    matter."""
     corners = np.round(np.r_[node.depth, node.box.lo, node.box.hi], 3) + 0.0
     return replace(node, id=zlib.crc32(corners.astype("<f8").tobytes()))

@@ -59,7 +59,7 @@ class Result:
     phase_seconds: dict[str, float] = field(repr=False)
     # For each move that ran: its calls, its seconds, and the shares of their gaps that it closed.
     moves: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
-    solves: int = field(repr=False)  # of convex subproblems
+    solves: int = field(repr=False)  # of relaxations and OBBT subproblems
     root_bound: float | None = field(repr=False)
     point: OperatingPoint | None = field(repr=False)  # in per unit and radians
     # The tightened root box. It holds every point that costs at most `box_cutoff`, if that is set.

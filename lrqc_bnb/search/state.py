@@ -19,7 +19,7 @@ class State:
     open: dict[int, Node] = field(default_factory=dict)  # those being processed too
     floor: float = math.inf  # the least of the cutoffs used and of the closed nodes' bounds
     incumbent: Polished | None = None
-    upper: float = math.inf  # its cost
+    upper: float = math.inf  # the incumbent's cost
     proven: float = -math.inf  # the best lower bound so far
     root: Node | None = None  # as far as it has been processed
     root_cutoff: float = math.inf  # the root's box holds every point that costs at most this
@@ -40,7 +40,7 @@ class State:
         return self.root
 
     def tally(self, move: str, seconds: float, gain: float | None, calls: int = 1) -> None:
-        """Enter a move's time, and once it has ended the share of its node's gap that it closed."""
+        """Enter a move's time and, once the move has ended, the share of the gap that it closed."""
         sums = self.moves.setdefault(move, {"calls": 0, "seconds": 0.0, "gain": 0.0})
         sums["seconds"] += seconds
         if gain is not None:
@@ -57,7 +57,7 @@ class State:
         self.open[node.id] = node
         if node.parent is None:
             self.root = node
-        if len(self._bounds) > 4 * len(self.open) + 64:  # mostly entries of the past
+        if len(self._bounds) > 4 * len(self.open) + 64:  # mostly stale entries, so rebuild the heap
             self.__post_init__()
 
     def close(self, node: Node) -> None:
@@ -78,8 +78,9 @@ class State:
         return math.inf if self.incumbent is None else self.incumbent.ceiling
 
     def lower(self) -> float:
-        """The global bound. It stands above the incumbent's cost only if more than rounding puts it
-        there, which shows that this point owes its cost to the tolerance."""
+        """The global lower bound. It is capped at the incumbent's cost if only rounding puts it
+        higher. A larger excess is kept: it shows that the incumbent owes its cost to the
+        tolerance."""
         self.proven = max(self.proven, min(self.floor, self.lowest_open()))
         touching = -SMALLEST_GAP <= relative_gap(self.proven, self.upper) < 0
         return self.upper if touching else self.proven

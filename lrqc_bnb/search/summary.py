@@ -89,7 +89,7 @@ def saving_text(network: Network, filed: AsFiled, upper: float | None) -> str:
 
 
 def judgement_lines(start: dict[str, Any], is_bounded: bool) -> dict[str, str]:
-    """`start` is that field of the JSON result."""
+    """The verdict on the user's point, from the field `start` of the JSON result."""
     feasible = "feasible" if start["feasible"] else "NOT feasible to 1e-6 p.u."
     lines = {"your point": f"costs {cost_text(start['cost'])} and is {feasible}"}
     if start["power_flow"] == "converged":

@@ -1,7 +1,8 @@
-"""When to try for a modest bound while the tree stalls, and which.
+"""When to try for a modest bound while the tree stalls, and for which.
 
 Tightening against a cutoff near the bound leaves a far smaller box than against the incumbent, and
-often none. A trial does that on a copy of the root: it proves its goal, and leaves the tree alone.
+often an empty one. A *trial* does that on a copy of the root, with its *goal* as the cutoff. If the
+copy closes, the goal is a proven lower bound. The tree is left alone.
 """
 
 import math
@@ -13,7 +14,8 @@ from lrqc_bnb.search.state import State
 _STALLED = 0.2
 # The first goal, as a share of the gap. A failure halves it, and a success doubles it up to all.
 _AMBITION = 0.55
-# The tree first gets this share of the solves so far, and then as many as the last trial took.
+# The *patience* is the solves that the tree gets before it is judged: at first this share of the
+# solves so far, and later at least as many as the last trial took.
 _PATIENCE, _LEAST_PATIENCE = 0.3, 64
 
 
