@@ -1,9 +1,9 @@
-"""Which widths hold the gap. Every array has an entry for each place in Box.extent.
+"""Which intervals' widths are to blame for the gap. Every array is indexed as Box.extent.
 
-An envelope's multiplier times its error at the relaxed point is what that envelope gives away, and
-each such error comes from the width of one quantity. A cut that is slack has no multiplier, though
-its bus's current is then free. So the rest of the gap is laid on what is wrong at the point,
-whatever its price: currents above |S|^2 / w, and products W short of V1 V2.
+An envelope's multiplier times its error at the relaxed point is the cost that the envelope gives
+away, and each such error comes from the width of one quantity. A slack cut has no multiplier,
+though it leaves its bus's current free. So the rest of the gap is laid on what is wrong at the
+point, whatever its price: currents above |S|^2 / w, and products W short of V1 V2.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,9 @@ class Blame(NamedTuple):
     by_pairs: Floats  # the pairs' own errors
 
     def shares(self, network: Network, box: Box, gap: float) -> Floats:
-        """They add up to about 1. A lever's goes to the widths that tighten it."""
+        """Each width's *share* of the gap; they add up to about 1. OBBT does not tighten a lever
+        directly, so its share is also given to the skew, angle or output from which its bounds
+        follow."""
         explained = min(self.priced.sum() / gap, _MOST_EXPLAINED)
         rest = _unit(_unit(self.excess) + _unit(self.by_pairs))
         shares = explained * _unit(self.priced) + (1 - explained) * rest
@@ -47,7 +49,7 @@ def _unit(values: Floats) -> Floats:
 def blame(
     relaxation: Relaxation, box: Box, relaxed: Floats, x: Floats, z: Floats, pair_errors: Floats
 ) -> Blame:
-    """At the solution x and z. `relaxed` is x in the terms of Box.extent."""
+    """The blame at the solution x with multipliers z. `relaxed` is x, indexed as Box.extent."""
     network, v, buses = relaxation.network, relaxation.variables, box.buses
     lo, hi = box.extent()
     spread = np.maximum((relaxed - lo) * (hi - relaxed), 0)
@@ -70,7 +72,8 @@ def blame(
     if family := next((f for f in relaxation.families if isinstance(f, BusCurrents)), None):
         home, output = np.tile(network.gens.bus, 2), x[v.output]
         places = np.r_[np.arange(buses), _places_of_outputs(relaxation, box)]
-        # A spread that the square admits to is paid for; beyond the chord it is not to be had.
+        # An output with a quadratic cost has a variable for its square, which limits the spread
+        # that the cut can use to |square - output^2|. The chord of the interval limits it too.
         unpaid, squared = spread[places[buses:]], network.squared_outputs
         admitted = x[v.named["square"]] * relaxation.generation.square_unit**2
         unpaid[squared] = np.minimum(unpaid[squared], abs(admitted - output[squared] ** 2))
@@ -89,7 +92,7 @@ def blame(
 
 
 def _of_levers(stages: Stages, box: Box, x: Floats, on: dict[str, Floats]) -> Floats:
-    """What the spread within its range gives away, and what being between two steps does."""
+    """For each lever, the cost given away by the width of its range and by lying between steps."""
     controls, relations, setting = (
         stages.network.stages.controls,
         stages.relations,
@@ -106,7 +109,8 @@ def _of_levers(stages: Stages, box: Box, x: Floats, on: dict[str, Floats]) -> Fl
 
 
 def _places_of_outputs(relaxation: Relaxation, box: Box) -> np.ndarray:
-    """One with a cost curve is a coordinate, and its place among the limits goes unused."""
+    """Each output's place in Box.extent. An output with a cost curve is a coordinate of the box,
+    and its place among the limits goes unused."""
     places = len(box.lo) + np.arange(len(relaxation.variables.output))
     places[relaxation.network.costs.curve_outputs] = box.first_output + np.arange(box.outputs)
     return places

@@ -14,7 +14,8 @@ from lrqc_bnb.tightening.subproblem import Anchor, Subproblems, Target
 # Rounds go on while one takes at least this share off the mean width.
 _WORTHWHILE = 0.1
 _MOST_ROUNDS = 12
-# With no cutoff, distant buses say little about a pair. So many pairs share one set of envelopes.
+# With no cutoff, distant buses say little about a pair, so a small neighbourhood will do. The same
+# number of pairs share one set of envelopes.
 _NEIGHBOURHOOD = _PAIRS_PER_WAVE = 32
 
 

@@ -1,7 +1,8 @@
-"""Tightening in factored form: minimise the cost plus a multiple of the coordinate.
+"""OBBT in factored form: minimise the cost plus a multiple of the coordinate.
 
-If cost + force x is at least B, then x >= (B - cutoff) / force wherever the cost is at most the
-cutoff. Unlike a cutoff row, this keeps the anchor's multipliers a good start.
+That multiple is the *force*, and the solves for one bound are a *push*. If cost + force x is at
+least B, then x >= (B - cutoff) / force wherever the cost is at most the cutoff. Unlike a cutoff
+row, this keeps the anchor's multipliers a good start.
 """
 
 import math
@@ -27,16 +28,17 @@ _BARRIER_LOSS = 0.1
 _ITERATIONS, _FORCES = 40, 3
 # A further force is tried if it may gain this share of the distance to the box's bound.
 _WORTH_A_FORCE = 0.08
-# A bound is first sought at this share of its distance from the relaxed point. An angle or a skew
-# is sought no further off than this many per unit of flow.
+# The new bound is first guessed to lie this share of the way from the relaxed point to the old one.
+# For an angle or a skew, the guess is at most the move that shifts this much flow (p.u.).
 _REACH, _FLOW = 0.35, 0.3
 
 
 @dataclass(frozen=True)
 class Push:
-    """A target as a sum of `terms` times variables, which is `size` times sign (x - at).
+    """A target as a linear function: `terms` @ variables[columns] = size * sign * (x - at).
 
-    x is the coordinate, or w for a voltage. For an angle, the sum holds the sine of the difference.
+    x is the coordinate, or w for a voltage. For an angle, sin(x - at) stands in place of x - at.
+    The size is V1 V2 for an angle, w1 + w2 for a skew, and otherwise 1.
     """
 
     target: Target
@@ -44,23 +46,24 @@ class Push:
     columns: tuple[int, ...]
     terms: tuple[float, ...]
     at: float
-    size: tuple[float, float]  # its least and its most
+    size: tuple[float, float]  # the least and the most over the box
     edge: float  # sign (x - at) at the box's bound
     reach: float  # a guess at how far x can move
 
     def bound(self, least: float) -> float:
-        """The coordinate's bound, given that the sum is at least so much; NaN if none follows."""
+        """The coordinate's bound if the function is at least `least`; NaN if none follows."""
         sign, size = self.target.sign, self.size[int(least > 0)]
         reach = least / size if size > 0 else math.nan
         if self.kind == 1:
             reach = math.asin(min(reach, 0.999)) if reach > -0.999 else math.nan
-            reach = reach if reach + self.edge > -3.13 else math.nan  # else a turn is in the way
+            # Else the box holds angles at which the sine has wrapped round.
+            reach = reach if reach + self.edge > -3.13 else math.nan
         value = self.at + sign * reach
         return (math.sqrt(max(value, 0)) if self.kind == 0 else value) - sign * ROOM
 
 
 def push_for(relaxation: Relaxation, box: Box, relaxed: Floats, target: Target) -> Push:
-    """`relaxed` is the anchor's point in the terms of Box.extent."""
+    """`relaxed` is the anchor's point, indexed as Box.extent."""
     v, pairs, (place, sign) = relaxation.variables, relaxation.network.pairs, target
     lo, hi = (side[place] for side in box.extent())
     now, edge = min(max(relaxed[place], lo), hi), lo if sign > 0 else hi
@@ -71,7 +74,7 @@ def push_for(relaxation: Relaxation, box: Box, relaxed: Floats, target: Target) 
         return Push(target, kind, *own, 0.0, (1, 1), sign * edge, _REACH * abs(now - edge))
     pair = (place - box.buses) % box.pairs
     reach = min(_REACH * abs(now - edge), _FLOW / max(pairs.strength[pair], 1))
-    # Sizes are uncertain, so the bound is the sharper the nearer to it one counts from.
+    # The size is known only within a range, so the new bound is sharpest if `at` lies near it.
     at = edge + sign * np.clip(abs(now - edge) - 2 * reach, 0, 2.2)
     ends = [pairs.first[pair], pairs.second[pair]]
     if kind == 1:
@@ -111,7 +114,8 @@ class _Pusher:
         return float(self._near.program.cost @ x + np.vdot(voltages, self._extra @ voltages).real)
 
     def run(self, push: Push, prove: bool) -> Tightened | None:
-        """The force is best when it raises the cost by the gap. Each solve corrects it."""
+        """The best bound from a few forces. The ideal force raises the cost by the gap, and each
+        solve gives a better guess at it."""
         near, point, best = self._near, self._near.start, None
         slopes, size = np.zeros(len(near.columns)), sum(push.size) / 2
         slopes[np.searchsorted(near.columns, push.columns)] = push.terms
@@ -138,7 +142,8 @@ class _Pusher:
             if not point.converged:
                 break
             self._seen.append(point)
-            # Both are counted from the anchor, and the rise is taken to be a power of the force.
+            # The move and the rise in cost count from the anchor. The next force is extrapolated by
+            # a power law.
             moved, rise = float(slopes @ (near.start.x - point.x)), self._cost(point) - base
             proven = float(slopes @ near.start.x) - (form.value - self._room) / force
             room = float(slopes @ near.start.x) - push.edge * size

@@ -1,7 +1,8 @@
 """The part of a network over which the factored form tightens a bound.
 
-All else is priced by the anchor's multipliers, and its voltages are eliminated from their form. So
-the part keeps the anchor's bound, and the curvature that the rest of the network lends it.
+The rows outside it are dualised with the anchor's multipliers, and the voltages outside it are
+eliminated by a Schur complement. So the part keeps the anchor's bound, and the curvature that the
+rest of the network lends it.
 """
 
 from dataclasses import dataclass, replace
@@ -39,7 +40,8 @@ class Neighbourhood:
     most: Floats  # each bus's largest voltage
 
     def eliminated(self) -> tuple[sparse.csr_array, Floats, float]:
-        """A form on the part's own buses to take the place of `outside`, its sizes and its room."""
+        """The Schur complement of `outside` on the part's own buses, with its `sizes` and
+        `room`."""
         # The verifier keeps the whole cushion, and so finds a form that is no smaller.
         bare = self.outside - sparse.diags_array(CUSHION / 2 * self.sizes * ~self.buses)
         form, loss = eliminate(bare, self.most, self.buses)
@@ -55,7 +57,7 @@ def neighbourhood(
     anchor: Anchor,
     cutoff: float,
 ) -> Neighbourhood:
-    """Over some rows and columns of the present program."""
+    """The neighbourhood that holds `part`: some rows and columns of the present program."""
     (rows, columns), old, solved = part, anchor.program, anchor.solved
     assert solved is not None and solved.factor is not None and solved.squares is not None
     inside, z = np.zeros(len(old.cost), dtype=bool), anchor.z.copy()

@@ -20,10 +20,10 @@ _COST = 0.1
 # With that cost, a bound comes within about 1e-5 of its optimum. Boxes rarely get under 1e-3.
 _TOLERANCE = 1e-6
 _ITERATIONS = 40
-# Each bound is left this much short, for rounding and to keep some interior in every box.
+# Each new bound is eased by this much, for rounding and to keep some interior in every box.
 ROOM = 1e-8
-# Multipliers keep only so many digits that a bound loses about this share of its coordinate's
-# width, taken within this range. A certificate is then a sixth of the size.
+# Multipliers are rounded, which makes a certificate a sixth of the size. A bound may lose about
+# _LOSS times its coordinate's width by that, with the width clipped to _WIDTHS.
 _LOSS, _WIDTHS = 1e-4, (1e-5, 0.1)
 
 
@@ -33,7 +33,7 @@ class _Solver(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SweepTask:
-    """Some targets over one subproblem. It holds all that a worker needs."""
+    """A *sweep*: OBBT of some targets over one subproblem. It holds all that a worker needs."""
 
     subproblem: Subproblem
     box: Box
@@ -44,8 +44,8 @@ class SweepTask:
 
 
 class Reached(NamedTuple):
-    """The range of some points that the subproblems admit, in the terms of Box.extent. No bound can
-    pass them. It is NaN where there was none."""
+    """The range of the subproblems' solutions so far, indexed as Box.extent; NaN without any. OBBT
+    cannot move a bound past these points, so bounds near them are skipped (bound filtering)."""
 
     lowest: Floats
     highest: Floats
@@ -58,7 +58,7 @@ class Reached(NamedTuple):
         return Reached(np.fmin(self.lowest, other.lowest), np.fmax(self.highest, other.highest))
 
     def open(self, box: Box, targets: Sequence[Target]) -> list[Target]:
-        """Those that are still worth a solve."""
+        """The targets that are still worth a solve."""
         lo, hi = box.extent()
         return [
             Target(k, sign)

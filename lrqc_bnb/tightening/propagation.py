@@ -6,10 +6,11 @@ from lrqc_bnb.certificate.levers import lever_rules
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.support.arrays import Floats
 
-# Each derived bound is moved outward by this much, or this share of it if it is above 2, so that
-# rounding cannot make it wrong.
+# Each derived bound is moved outward by this much, and in proportion more above 2, so that rounding
+# cannot make it wrong.
 _ROOM = 1e-10
-# Discs that come nearer than this share to the origin are ignored: their angle is ill-conditioned.
+# A limit's disc is ignored if its radius is above this share of its centre's distance from the
+# origin: its angle is then ill-conditioned.
 _LARGEST_DISC = 0.99
 
 

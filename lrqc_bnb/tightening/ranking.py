@@ -13,20 +13,24 @@ from lrqc_bnb.tightening.subproblem import Target
 
 # Narrower than this, a coordinate is as good as fixed.
 SMALLEST_WIDTH = 1e-6
-# A bound that a point of the relaxation is this near to, as a share of the width, stays.
+# A bound is not tried if a point of the relaxation lies within this share of the width from it.
 NEAR = 0.03
-# The first round costs as much as this many jobs on the whole network, and has at least so many.
+# The first round's budget, in jobs on the whole network; and the fewest jobs of any round.
 _WORK, _JOBS = 3, 6
-# A round that closes less of the gap, or a kind of bound that loses less of its distance, is slow.
+# A round is slow if it closes less than this share of the gap. A bound is slow if it loses less
+# than this share of its *distance*, which is measured from the relaxed point.
 _SLOW = 0.2
-# A bound that has just been tried has at most this promise, and regains it by this factor a round.
+# A bound that has just been tried keeps at most the first as its `promise`, which then grows by the
+# second factor each round.
 _SPENT, _RECOVERY = 0.5, 1.3
 _OF_BUSES = 0, 3  # the kinds of voltages and outputs
 
 
 class Job(NamedTuple):
+    """The OBBT solves for some bounds, over one neighbourhood."""
+
     targets: list[Target]  # of one coordinate
-    size: int  # of its neighbourhood
+    size: int  # the buses of its neighbourhood
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +40,16 @@ class Ranking:
     promise: Floats  # (2, places): the share of its distance that each bound may lose
     kinds: Ints  # of each place, as in Box.kinds
     levels: Ints  # of each place: its neighbourhood, among the `scales`
-    yields: Floats  # for each kind: how its bounds have moved, as a share of enough
+    yields: Floats  # by kind: the share of their distance that bounds lost, over _SLOW
     scales: Scales
     budget: float  # the work of a round
-    trust: float = 1.0  # the power by which the shares count; near 0, all widths rank alike
+    trust: float = 1.0  # the exponent on the shares of the gap; near 0, all widths rank alike
 
     @classmethod
     def first(cls, box: Box, scales: Scales, idle: Ints | None = None) -> "Ranking":
-        """Voltages and outputs are set from far away, so they begin with more of the grid.
-        Levers follow by propagation, and the `idle` outputs' limits are in no envelope."""
+        """The ranking before any round. Voltages and outputs depend on distant buses, so they begin
+        with a larger neighbourhood. Levers are left out, as propagation tightens them, and so are
+        the `idle` outputs, whose limits are in no envelope."""
         count = len(box.extent()[0])
         kinds = np.r_[box.kinds, np.full(count - len(box.lo), 3)]
         levels = np.minimum(np.isin(kinds, _OF_BUSES), len(scales.sizes) - 1)
@@ -55,7 +60,8 @@ class Ranking:
         return cls(promise, kinds, levels, np.ones(5), scales, budget)
 
     def jobs(self, box: Box, relaxed: Floats, shares: Floats) -> list[Job]:
-        """The best first. `shares` says how much of the gap each width holds."""
+        """The next round's jobs, best first. `shares` is the part of the gap blamed on each
+        width."""
         lo, hi = box.extent()
         is_open = (_distances(box, relaxed) > NEAR * (hi - lo)) & (hi - lo > SMALLEST_WIDTH)
         promise, works = self.promise * is_open, self.scales.works[self.levels]

@@ -32,7 +32,8 @@ class Regions:
         self._links = graph(links + links.T + sparse.eye_array(self._count))
 
     def around(self, centre: Sequence[int], size: int) -> Bools:
-        """Marks about `size` buses nearest to some, and the pockets that these cut off."""
+        """Marks about `size` buses nearest to `centre`, and the small pockets that these cut
+        off."""
         inside = np.full(self._count, size >= self._count)
         if size < self._count:
             hops = csgraph.dijkstra(
@@ -46,14 +47,15 @@ class Regions:
         return inside
 
     def conic_scales(self, whole: float) -> Scales:
-        """For a form whose work follows the size, and comes to so much on the whole network."""
+        """Scales whose work is proportional to their size, and is `whole` on the whole network."""
         sizes = np.r_[self._sizes[::2], self._count]
         return Scales(sizes, whole * sizes / self._count)
 
     @cached_property
     def factored_scales(self) -> Scales:
-        """Eliminating the rest of the grid costs as much for any neighbourhood, and couples all
-        buses of its border. So one of a tenth of the grid may cost more than the whole."""
+        """The Schur complement of the rest of the grid costs about the same for any neighbourhood,
+        and couples all border buses. So a neighbourhood of a tenth of the grid may cost more than
+        the whole."""
         two_hops = self._links @ self._links
         lu = factorised(two_hops + sparse.diags_array(two_hops.sum(axis=1)))
         whole = 375 * self._count + np.square(np.diff(lu.L.indptr), dtype=float).sum()

@@ -16,20 +16,23 @@ from lrqc_bnb.model import Box, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
-# The variables that mean the same in every box. With the cuts, all of them but vm carry nearly
-# all of a narrow pair's strength at half the cost.
+# The variables that mean the same in every box, as the hull's weights do not. With the cuts, these
+# alone, even without vm, bound a narrow pair nearly as well as the hull at half the cost.
 _LASTING = (
     *("w", "wr", "wi", "theta", "skew", "va", "vm", "fill_wr", "fill_wi"),
     *("output", "square", "piece", "curve", "current"),
     *("passing", "passing_wr", "passing_wi"),
 )
-# Above this angle width (rad) the wedge is much weaker than the hull, and past pi it is useless.
+# Above this angle width (rad) the wedge rows, which link theta to W, are much weaker than the hull,
+# and past pi they are useless.
 _WIDE = 1.2
 # A flow limit loaded below this share at the relaxed point seldom binds, and is left out.
 _LOADED = 0.5
 
 
 class Target(NamedTuple):
+    """One bound to tighten."""
+
     coordinate: int
     sign: int  # +1 raises the lower bound, -1 lowers the upper one
 
@@ -49,7 +52,7 @@ class Anchor:
 
     @cached_property
     def bound(self) -> float:
-        """The dual bound, with twice the margin for rounding: a cutoff row takes sums apart."""
+        """The dual bound, with twice the margin for rounding, as `cutoff_row` splits its sums."""
         program = self.program
         value = least(self.reduced_cost, program.lo, program.hi) - float(self.z @ program.offset)
         sizes = float(abs(program.cost) @ program.reach) + abs(program.constant)
@@ -136,8 +139,8 @@ class Subproblems:
         columns = np.flatnonzero(allowed)
         rows = np.flatnonzero(self.rows_within(columns) & ~anchor.idle)
         values, offset = anchor.cutoff_row(rows, columns, cutoff)
-        # A weight means something else in the anchor's box. All its rows are kept, so its
-        # coefficient is mere rounding, and it is minimised out like a column left out.
+        # A weight of the hull means something else in the anchor's box. All its rows are kept, so
+        # its coefficient is mere rounding, and it is minimised out like a column left out.
         passing = ~self._lasting[columns]
         lo, hi = anchor.program.lo[columns[passing]], anchor.program.hi[columns[passing]]
         offset -= least(-values[passing], lo, hi)
@@ -155,7 +158,8 @@ class Subproblems:
 
     def _spare_rows(self, box: Box) -> Bools:
         """Marks the tangent envelopes of narrow pairs. Beside the hull they hardly move a bound,
-        and take a third of a solve. They get no multiplier: a price would fall on the weights."""
+        and take a third of a solve. They are dropped and not dualised, as that would put a cost on
+        the hull's weights."""
         spare, narrow = np.zeros(len(self._cone_of_row), bool), box.theta_hi - box.theta_lo <= _WIDE
         for span in self._tangent_spans:
             spare[span] = np.repeat(narrow, (span.stop - span.start) // max(len(narrow), 1))
