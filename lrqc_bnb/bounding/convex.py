@@ -12,8 +12,9 @@ from lrqc_bnb.support.arrays import Ints
 _TOLERANCE, _ROUGH_TOLERANCE, _ITERATIONS = 1e-8, 1e-5, 120
 # Clarabel is most accurate when the cost is about 1 for each this many buses.
 _BUSES_PER_UNIT_COST = 10
-# A factor on the cost, and whether to take care. A smaller cost has smaller multipliers, which
-# Clarabel's regularisation distorts less; that matters in very narrow boxes.
+# For each attempt, a factor on the cost and whether to use iterative refinement. A smaller cost has
+# smaller multipliers, which Clarabel's regularisation distorts less; that matters in very narrow
+# boxes.
 _ATTEMPTS = ((1.0, False), (0.03, False), (1.0, True))
 
 Part = tuple[Ints, Ints]
@@ -28,7 +29,7 @@ def interior(
     stop: Stop,
     part: Part | None = None,
 ) -> Source:
-    """An attempt for each of the `units`: the cost that counts as 1, and whether to take care."""
+    """An attempt for each of the `units`: the cost that is scaled to 1, and the `careful` flag."""
     rows, columns = part or (slice(None), slice(None))
     solved = program if part is None else program.part(*part)
     for unit, careful in units:
@@ -50,7 +51,7 @@ def for_node(
 
 
 def outer(program: ConicProgram, unit: float, tolerance: float, stop: Stop) -> Source:
-    """One attempt, by linear programs."""
+    """One attempt, by outer approximation with HiGHS."""
     from lrqc_bnb.conic.highs import OuterApproximation
 
     found = OuterApproximation(program, tolerance, stop).minimise(program.cost / unit)

@@ -21,16 +21,16 @@ _UNITS, _TOLERANCE, _ITERATIONS = 300.0, 1e-10, 80
 
 
 def bound_in_drops(drops: Drops, box: Box, size: float, stop: Stop) -> Relaxed:
-    """The cost is about `size`. z belongs to the rows of `drops`, and there is no point."""
+    """The cost is about `size`. The result's z belongs to the rows of `drops`, and it has no x."""
     system, unit = drops.system(box), size / _UNITS
     program = _program(drops, system)
     solver = InteriorPoint(program, _TOLERANCE, stop, iterations=_ITERATIONS, careful=True)
     found = solver.minimise(program.cost / unit)
     z = np.nan_to_num(found.z[: len(system.offset.mid)] * unit)
-    if found.x is None:  # a ray, along which the bound passes every cost
+    if found.x is None:  # infeasible: z is a dual ray, along which the bound passes every cost
         return Relaxed(drops.bound(system, 1e12 * z), 1e12 * z)
-    # Where nothing prices a pair's loss, the solver's error may give it a price below 0. A
-    # little more on all reactive power mends that.
+    # Where a pair's loss costs nothing, the solver's error may give it a price below 0. A slightly
+    # higher price on all reactive power mends that.
     buses, price = len(box.vm_lo), abs(z[: len(box.vm_lo)]).max()
     raised = np.isin(np.arange(len(z)), buses + np.arange(buses)) * price
     tries = [z - share * raised for share in (0, 1e-12, 1e-10, 1e-8)]
@@ -39,8 +39,8 @@ def bound_in_drops(drops: Drops, box: Box, size: float, stop: Stop) -> Relaxed:
 
 
 def _program(drops: Drops, system: System) -> ConicProgram:
-    """With the pairs' cones, and with their variables counted in what a typical flow causes: one
-    midway, by ratio, between a bus's load and that of all."""
+    """The system as a conic program, with the pairs' cones. Each pair's variables are scaled by the
+    drop of a typical flow: the geometric mean of one bus's load and the total load."""
     v, network = drops.v, drops.v.network
     d, scale = np.minimum(typical_drops(network) * len(network.buses) ** 0.5, 1), np.ones(v.count)
     scale[v["drop"]], scale[v["wi"]], scale[v["loss"]] = d, d, d * d

@@ -27,7 +27,7 @@ class Goal:
     share: float = 1.0  # it may never lose more than this share of the gap that it leaves
     cutoff: float = math.inf
     known: float = -math.inf  # a bound that holds already
-    least: float = -math.inf  # a lower one is of no use
+    least: float = -math.inf  # a bound below this is of no use, so the attempts may be given up
 
     def tolerated(self, value: float) -> float:
         return min(self.precision * self.size, self.share * (self.cutoff - max(value, self.known)))
@@ -53,7 +53,7 @@ class Relaxed:
     factor: Iterate | None = None
     squares: Floats | None = None  # the weights of Forms.squared
     loss: float = math.inf  # about how far `value` is below the relaxation's optimum
-    shift: float = 0.0  # the part of the loss that went into making a form definite
+    shift: float = 0.0  # the part of the loss that made the Lagrangian's matrix definite
     converged: bool = False
 
 
@@ -64,13 +64,13 @@ Source = Generator[Attempt, Relaxed, None]
 def bound(
     program: ConicProgram, source: Source, goal: Goal, stop: Stop, forms: Forms | None = None
 ) -> Relaxed:
-    """The best bound of a source's attempts. One that gives factors needs the `forms`."""
+    """The best bound of a source's attempts. A source in factored form needs the `forms`."""
     best, attempt = Relaxed(-math.inf, np.zeros(len(program.offset))), next(source, None)
     while attempt is not None:
         proven = _prove(program, attempt, goal, forms)
         accurate = attempt.settled and proven.loss <= goal.tolerated(proven.value)
         best = proven if proven.value > best.value else best
-        # A solve that is hard to finish need not be, once it has closed half of the gap.
+        # A factored solve that has not converged is accepted once it has closed half of the gap.
         is_stuck = attempt.factor is not None and not attempt.factor.converged
         wanted = (
             (goal.known + goal.cutoff) / 2 if is_stuck and goal.known > -math.inf else goal.cutoff

@@ -1,8 +1,10 @@
 """A bound from multipliers whose Lagrangian is a Hermitian form, made definite at little cost.
 
-The reduced costs of wr and wi, and some weights on the squares w and `current`, make a form
-V^H S V. If S is positive definite the form can be dropped, and what is left of the reduced costs
-is bounded over the box as usual. Raising a weight costs that much of its square's upper bound.
+The reduced costs of wr and wi, and some weights on the squares w and `current`, make a form V^H S
+V. If S is positive definite the form can be dropped, and what is left of the reduced costs is
+bounded over the box as usual. Raising a weight costs that much of its square's upper bound.
+
+Such a raise is the *shift*.
 """
 
 from dataclasses import dataclass
@@ -48,7 +50,8 @@ def form_bound(
     extra: sparse.csr_array | None = None,
     extra_sizes: Floats | float = 0.0,
 ) -> FormBound:
-    """Bound the cost from below with any z and any weights. A `trifle` is not worth saving."""
+    """Bound the cost from below with any z and any weights. A shift that costs less than `trifle`
+    is not reduced further."""
     z, squares = into_dual_cone(program, z), np.where(abs(squares) < 1e100, squares, 0.0)
     r, buses = cost - program.transpose @ z, len(forms.w)
     spend(5e3 + 25 * buses)
@@ -77,8 +80,8 @@ def _least_shift(
 ) -> Floats | None:
     """Weights that make a form definite, with a small sum of weight x cap.
 
-    Once some weights do, inverse iteration shows along which squares the form dips, and the next
-    weights lean towards those.
+    Once some weights do, inverse iteration finds the eigenvectors of the lowest eigenvalues, and
+    the next weights lean towards the squares that are large along them.
     """
     buses, cores = len(forms.w), len(forms.core)
     share = np.r_[np.full(buses, _ON_VOLTAGES / buses), np.full(cores, 1 / max(cores, 1))]

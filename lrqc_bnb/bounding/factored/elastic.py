@@ -1,7 +1,7 @@
-"""A program that gives way to a start which lies outside its box.
+"""An elastic program, for a start that lies outside its box.
 
-Ipopt diverges in a box that has no point. If the limits that the start breaks may give way at a
-price, there is always a point, and the multipliers of that price the box out.
+A barrier method diverges in a box that has no point. If the limits that the start breaks may give
+way at a price, there is always a point, and its multipliers give the empty box a high bound.
 """
 
 from dataclasses import replace

@@ -32,7 +32,7 @@ class Forms:
     second: Ints
     core: Ints
     admittances: sparse.csr_array
-    power: float  # 1, or what a tiny grid moves
+    power: float  # the unit of power: 1 p.u., or less on a grid that carries very little
     units: Floats  # about the most that each entry of V can be
 
     @classmethod
@@ -103,11 +103,11 @@ class Forms:
         return 3e-16 * (int(np.diff(self.admittances.indptr).max(initial=0)) + 10)
 
     def idle(self, program: ConicProgram) -> Bools:
-        """Marks the currents that are as good as 0."""
+        """Marks the *idle* currents: those whose upper bound is as good as 0."""
         return program.hi[self.current] < self.noise
 
     def values(self, voltages: Complexes) -> Floats:
-        """Those of `columns` at W = V V^H, for V of shape (buses, rank)."""
+        """The values of `columns` at W = V V^H, for V of shape (buses, rank)."""
         w, current = np.split((abs(self.roots @ voltages) ** 2).sum(axis=1), [len(self.w)])
         product = (voltages[self.first] * voltages[self.second].conj()).sum(axis=1)
         return np.r_[w, product.real, product.imag, current]

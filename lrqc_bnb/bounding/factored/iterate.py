@@ -10,8 +10,8 @@ from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
-# In units of cost: the first penalty on a current of 1 p.u., and the first and the largest on a
-# current at the noise.
+# Penalties on idle currents, in Iterate.unit: the first on a current of 1 p.u., and the first and
+# the largest on a current the size of Forms.noise.
 _FIRST, _FIRST_AT_NOISE, _MOST_AT_NOISE = 1e4, 3e-6, 3e-2
 # A further column begins with currents of this share of what the cuts leave room for. Larger ones
 # break the cuts, and smaller ones take many iterations to grow.
@@ -27,10 +27,10 @@ class Iterate:
     z: Floats | None = None
     squares: Floats | None = None  # the Lagrangian's weights on Forms.squared
     penalty: Floats | None = None  # the part of each current's weight that is no multiplier
-    unit: float = 1.0  # the cost that Ipopt counted as 1
+    unit: float = 1.0  # the cost that the solver counted as 1
     converged: bool = False
     iterations: int = 0
-    barrier: float = 0.0  # at which the path left it
+    barrier: float = 0.0  # the barrier parameter at which the solve ended
     unmet: float = 0.0  # what the penalties of pinned controls come to
 
     @property
@@ -38,7 +38,7 @@ class Iterate:
         return self.voltages.shape[1]
 
     def part(self, forms: Forms, rows: Ints, inside: Bools) -> "Iterate":
-        """On some rows, and the columns that are marked."""
+        """The iterate restricted to some rows, and to the columns marked `inside`."""
         assert self.z is not None and self.squares is not None and self.penalty is not None
         return replace(
             self,
@@ -94,7 +94,7 @@ class Iterate:
 
 
 class Packed:
-    """An iterate without its zeros."""
+    """An iterate stored sparsely, as open nodes keep one for a warm start."""
 
     def __init__(self, point: Iterate) -> None:
         assert point.z is not None

@@ -14,21 +14,22 @@ from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box
 from lrqc_bnb.support.arrays import Floats, Ints
 
-# Ipopt does best when a bus costs about this many units.
+# The cost is scaled to about this many units a bus, which suits the barrier method.
 _UNITS_PER_BUS = 10
-# A barrier of 1 unit then loses about this share of the cost.
+# A barrier parameter of 1 unit then loses about this share of the cost.
 _LOSS_PER_BARRIER = 0.3
 _FIRST_BARRIER, _LAST_BARRIER, _STEP = 0.1, 1e-7, 0.04
 _MOST_COLUMNS = 4
-# So a run that stalls costs a bounded time: the iterations of all solves together, of one from a
-# cold or a warm start, and of the centring.
+# Iteration limits, so that a stalled run costs a bounded time: for all solves together, for one
+# from a cold or a warm start, and for the centring.
 _ITERATIONS, _COLD, _WARM, _CENTRING = 400, 120, 60, 30
 _MOST_ATTEMPTS = 12
 # An unfinished solve whose proof loses this many times the cost has diverged, as in an empty box.
 _HOPELESS = 10.0
-# A warm start may lie outside the box. All the room that it needs costs this many times the gap.
+# A warm start may lie outside the box. Easing the limits to admit it costs this many gaps.
 _PRICE = 10.0
-# In units of cost, the first penalty on a current of 1 p.u. at a pinned control; and its growth.
+# The first penalty on a current of 1 p.u. at a pinned control (see staged.py), in units of cost;
+# and the most by which it may be multiplied.
 _FIRST_PIN, _MOST_PIN = 1e3, 1e3
 
 
@@ -41,12 +42,12 @@ def central_path(
     stop: Stop,
     steps: bool = False,
 ) -> Source:
-    """Each attempt takes in the rows that the last one came near. It also takes a further column
-    if the last one's form was far from definite, and otherwise a smaller barrier. After one that
-    diverged, the path is taken up once more from the last good point, with care.
+    """Each attempt adds the rows that the last one came near. It also adds a column to V if the
+    Lagrangian's matrix was far from definite, and otherwise lowers the barrier parameter. After an
+    attempt that diverged, Ipopt takes the path up once more from the last good point.
 
-    A start without multipliers is first centred with one column, which takes a few cheap steps.
-    The rows between the controls' steps are held if the start has them, or with `steps`.
+    A start without multipliers is first centred with one column, which takes a few cheap steps. The
+    rows between the controls' steps are held if the start has them, or with `steps`.
     """
     path = _Path(program, screen, box, start, goal, stop)
     point, first = start, _FIRST_BARRIER
@@ -57,12 +58,13 @@ def central_path(
     else:
         gap = (goal.cutoff - goal.known) / goal.size
         first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
-        if steps:  # they ask for a spread, which a further column must hold
+        if steps:  # no rank-one point between two steps meets these rows, so add a column
             path.has_steps = True
             point = path.widened(start) if start.rank < _MOST_COLUMNS else start
             path.take_in_rows(point)
     barrier, good = first * _STEP, None
-    if start.barrier and goal.known == -np.inf:  # from a similar network, for which it was enough
+    # A lesson: this barrier was small enough for a similar network.
+    if start.barrier and goal.known == -np.inf:
         first = barrier = start.barrier
     for _ in range(_MOST_ATTEMPTS):
         point = path.solve(point, (first, barrier), _COLD if start.z is None else _WARM)
@@ -93,7 +95,7 @@ def central_path(
 
 
 class _Path:
-    """The rows that Ipopt is given so far, and the iterations that it has taken."""
+    """The rows that the solver is given so far, and the iterations that it has taken."""
 
     def __init__(
         self,
@@ -117,7 +119,7 @@ class _Path:
         self.take_in_rows(start)
 
     def take_in_rows(self, point: Iterate) -> bool:
-        """Add the rows that the point is near to. Says whether it kept all that were left out."""
+        """Add the rows that the point is near to. True if it broke none that were left out."""
         program, screen = self._program, self._screen
         self._spans = screen.spans(program, self._box, point.x)
         room = screen.room(program, point.x, self._spans, self.has_steps)

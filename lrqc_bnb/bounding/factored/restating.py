@@ -2,7 +2,7 @@
 
 The variables are V and the bus currents I, each as a real and an imaginary part for every column;
 then the program's other variables; then the entries of its cones. Linear rows tie I to V, so that
-no row holds the square of an admittance, and Ipopt's regularisation weighs currents too.
+no row holds the square of an admittance, and the regularisation weighs currents too.
 
 The rows are the program's linear ones, the limits on w, one for each cone, and the ties.
 """
@@ -15,7 +15,7 @@ from lrqc_bnb.bounding.factored.quadratic import Quadratics
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
-# A current is counted in its own largest size, taken within this range of per unit.
+# Each current is scaled by its largest value, clipped to this range (p.u.).
 _CURRENT_UNITS = (1e-2, 1e1)
 # Angle cuts are eased by this much, so that a fixed angle leaves some interior.
 _ANGLE_ROOM = 2e-7
@@ -96,7 +96,7 @@ class Restated:
         priced: Bools,
         places: tuple[Ints, Ints],
     ) -> tuple[Quadratics, sparse.csr_array]:
-        """All rows, and each feature in their products."""
+        """All rows, and the map from their products of variables to the sums of `_features`."""
         (left, right, features), ties, cones = self._features(*places), self._ties(), self.cones
         count, head = len(self.bounded), lifted.shape[1]
         voltages = _selection(np.arange(count), self.bounded, (count, head))
@@ -179,7 +179,7 @@ class Cones:
         return 2 * self._sign * multipliers[self._cone] * (self._entries @ x + self._offset)
 
     def scalars(self, z: Floats, x: Floats) -> Floats:
-        """The reverse."""
+        """The rows' multipliers from the conic ones: the inverse of `vectors`."""
         unit = self.vectors(np.ones(len(self._heads)), x)[self._heads]
         return z[self._heads] / np.maximum(unit, 1e-12)
 

@@ -1,4 +1,8 @@
-"""Which of a relaxation's rows the factored form is given. Most limits and cuts are far off."""
+"""Which of a relaxation's rows the factored form is given. Most limits and cuts are far from tight,
+and are added only once a point comes near them.
+
+A row's *span* is about the range over which its slack may move. Its *room* is slack over span.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -10,13 +14,13 @@ from lrqc_bnb.model import Box, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
-# Beside these, the factored form has only the vm of a side constraint. It sees the angles' bounds
-# through the cuts, and leaves the hull and the cycles to LRQC.
+# Beside these variables, the factored form has only the vm of a side constraint. It sees the
+# angles' bounds through the cuts, and leaves the hull and the cycles to LRQC.
 _VARIABLES = (
     *("w", "wr", "wi", "current", "output", "square", "piece", "curve"),
     *("passing", "passing_wr", "passing_wi"),
 )
-# W = V V^H implies these, and the cliques.
+# W = V V^H implies these rows, and the cliques too.
 _IMPLIED = ("pair_cone", "current_sum", "idle_current", "shunt_range")
 # Of each limit on a current, the share of its constant that is its span.
 _LIMITS = {"current_cut": 0.85, "current_limit": 1.7}
@@ -43,7 +47,7 @@ class Screen:
         cliques = (block.name for block in program.blocks if block.cone is Cone.HERMITIAN)
         self._usable = ~foreign & ~self._marks(*_IMPLIED, *cliques)
         self.staged = None if relaxation.stages is None else StagedRows(relaxation, self.forms)
-        if self.staged is not None:  # their own rows say all of this
+        if self.staged is not None:  # a stage's own rows imply these cuts on its pair
             for name in ("angle_cut", *_PAIR_CUTS):
                 self._usable[self._spans[name]].reshape(len(network.pairs), -1)[
                     network.stage_pairs

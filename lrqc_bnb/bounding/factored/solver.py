@@ -72,8 +72,9 @@ class Factored:
         *,
         careful: bool = False,
     ) -> Iterate:
-        """Follow the central path from the first barrier to the second. A barrier is what each
-        inequality's multiplier times its slack comes to, in units."""
+        """Follow the central path from the first barrier parameter to the second, both in
+        Iterate.unit. The solver is conic/newton.py, or with `careful` Ipopt, which has a line
+        search."""
         (first, last), problem = barriers, self._problem
         with np.errstate(all="ignore"):
             x = self._vector(start)
@@ -94,7 +95,8 @@ class Factored:
         self._problem.set_cost(features @ restated.features, slopes)
 
     def _pull(self, x: Floats) -> Floats:
-        """Along each current's own direction at x, so that a warm start need not turn."""
+        """The outward pull on the currents of the further columns; see _PULL. It acts along each
+        current's direction at x, so that a warm start need not turn."""
         buses, scale = len(self._forms.w), self._as.scale
         most = np.maximum(np.sqrt(self._program.hi[self._forms.current]), scale)
         pull = np.exp(1j * np.angle(x[: self._as.phasors].view(complex))).reshape(-1, self._rank)
@@ -116,7 +118,7 @@ class Factored:
     def _multipliers(
         self, start: Iterate, cost: Floats, x: Floats, barrier: float
     ) -> ipopt.Multipliers:
-        """Ipopt's own, from the program's."""
+        """The solver's multipliers, from those of the conic program."""
         assert start.z is not None and start.squares is not None
         forms, problem, restated = self._forms, self._problem, self._as
         z, ties = start.z / self._unit, restated.cuts[2]
@@ -130,13 +132,14 @@ class Factored:
         below, above = _centred(y, problem.constraints(x), problem.row_lo, problem.row_hi, barrier)
         y = np.where(problem.row_lo < problem.row_hi, below - above, y)
         slopes = problem.gradient(x) - problem.transposed(x, y)
-        # Only its tie can make the Lagrangian level along a current.
+        # A current's tie, the row Y V - I = 0, gets the multiplier that makes the Lagrangian
+        # stationary in that current.
         currents = slopes[2 * self._rank * len(forms.w) : restated.phasors]
         y[ties:] = -currents / np.repeat(restated.scale, 2 * self._rank)
         return ipopt.Multipliers(-y, *_centred(slopes, x, problem.lo, problem.hi, barrier))
 
     def _iterate(self, found: ipopt.Outcome, start: Iterate, cost: Floats) -> Iterate:
-        """The program's multipliers, from Ipopt's."""
+        """The conic program's point and multipliers, from the solver's."""
         program, forms, restated = self._program, self._forms, self._as
         linear, on_w, on_cones, _ = np.split(-found.multipliers.rows * self._unit, restated.cuts)
         z = np.zeros(len(program.offset))
