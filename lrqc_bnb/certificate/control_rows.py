@@ -23,12 +23,15 @@ from lrqc_bnb.support.arrays import Floats, Ints
 
 # More positions than this are so close that the rows between them would gain nothing.
 _MOST_POSITIONS = 65
-# A row between two steps gives up this share of their distance at each, which leaves an interior.
+# A row between two steps stops short of each by this share of their distance, to leave an interior.
 _SPARED = 0.01
 
 
 class Relations:
-    """Those of the voltages first, then those of the shunts, and last those of the currents."""
+    """The relations X = t Z: of the voltages first, then of the shunts, and last of the currents.
+
+    `xx`, `zz`, `real` and `imaginary` are the columns of |X|^2, |Z|^2 and, up to signs, X conj(Z).
+    """
 
     def __init__(self, network: Network, v: Mapping[str, Ints]) -> None:
         stages, self._v, self._network = network.stages, v, network
@@ -49,7 +52,8 @@ class Relations:
         self.gaps = self._above - self._below
 
     def _gaps(self) -> tuple[Ints, Floats, Floats]:
-        """Each relation but those of currents, with each two neighbours among its values."""
+        """The relation, lower value and upper value of each interval between neighbouring steps.
+        The relations of currents get none."""
         controls, found = self._controls, [np.zeros((3, 0))]
         tables = controls.each(controls.values)
         for relation, k in enumerate(self.control[self.sign > 0].tolist()):
@@ -83,7 +87,8 @@ class Relations:
         return self._within(np.arange(len(a)), a, b, np.ones(len(a)))
 
     def control_step(self, box: Box) -> Rows:
-        """The reverse, on an interval that holds no step. Outside the box's range, 0 >= 0."""
+        """(t - a) (b - t) |Z|^2 <= 0, where no step lies between a and b: `control_range` reversed.
+        For an interval outside the box's range, the row is 0 >= 0."""
         control = self.control[self.stepped]
         a, b = (each[control] for each in self._controls.ranges(*box.lever_range))
         below, above, spared = self._below, self._above, _SPARED * self.gaps

@@ -1,4 +1,4 @@
-"""The closed-form rules between the levers and their stages. The search uses them as they are."""
+"""Bound propagation between the levers and their stages. The search uses these same rules."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from lrqc_bnb.certificate.balls import Ball
 from lrqc_bnb.model import Box, Kind, Network
 from lrqc_bnb.support.arrays import Floats, Ints
 
-# Round a stage's angle and skew, so that a single position leaves some interior.
+# The margin on a stage's angle and skew, so that a single position leaves some interior.
 _ROOM = 1e-10
 
 
@@ -35,7 +35,8 @@ def lever_rules(network: Network, box: Box) -> Iterator[tuple[Ints, Floats, Floa
 
 
 def _allowed(network: Network, box: Box) -> tuple[Floats, Floats]:
-    """The values that the rest of the box leaves: by a skew, by an angle, or by Q / w."""
+    """The least and the most value that the box leaves each control: a tap by its stage's skew, a
+    shift by its angle, and a shunt by Q / w."""
     stages, pair = network.stages, network.stage_pairs
     q = np.array(box.output_range(network))[:, network.stage_outputs[1, : len(stages)]]
     vm = Ball(np.array([box.vm_lo, box.vm_hi])[:, stages.near])

@@ -15,8 +15,8 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 class Kind(IntEnum):
     """What a control's value is, in per unit or radians."""
 
-    TAP = 0  # a branch's `tap`. The shunt at its from-end stands behind it, and so follows it.
-    TO_TAP = 1  # a further ideal ratio, bus over branch, at a branch's to-end. It is filed as 1.
+    TAP = 0  # a branch's `tap`. Its from-end shunt is behind the ratio, and scales with it.
+    TO_TAP = 1  # an ideal ratio at a branch's to-end, bus side over branch side; 1 in the file
     SHIFT = 2  # a branch's `shift`
     SHUNT = 3  # a part of a bus's `bs`
 
@@ -30,12 +30,13 @@ class Device(NamedTuple):
     values: Sequence[float]  # at each position; or without steps, the least and the most
     is_stepped: bool
     entry: int  # its place in the case's own list
-    group: object = None  # those with the same move together; None is alone
+    group: object = None  # devices of one group move together; None moves alone
 
 
 @dataclass(frozen=True, eq=False)
 class Controls(ReadOnly):
-    """One entry a control. A *lever* moves one control, or several together.
+    """One entry a control. A *lever* moves one control, or several together. A *setting* is a value
+    for each control. A discrete control is *stepped*, and its allowed values are its *steps*.
 
     A lever's coordinate in a Box is its position, counted from 0, or without steps its value. Its
     controls have equally many positions, or without steps the same range.
@@ -46,7 +47,7 @@ class Controls(ReadOnly):
     filed: Floats = field(default_factory=no_floats)
     lever: Ints = field(default_factory=no_ints)
     is_stepped: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
-    counts: Ints = field(default_factory=no_ints)  # of each one's `values`
+    counts: Ints = field(default_factory=no_ints)  # how many `values` each control has
     values: Floats = field(default_factory=no_floats)  # one control's after the other's
     entry: Ints = field(default_factory=no_ints)
 
@@ -70,7 +71,8 @@ class Controls(ReadOnly):
         return controls
 
     def _check(self) -> None:
-        """What every proof assumes. A reader refuses these in its file's terms beforehand."""
+        """Check what every proof assumes. Readers refuse such faults earlier, in their file's
+        terms."""
         lead, on_branch = self.leaders[self.lever], self.kind != Kind.SHUNT
         is_like = (self.counts == self.counts[lead]) & (self.is_stepped == self.is_stepped[lead])
         is_range = (self.counts == 2) & (self.twin == lead)
@@ -101,7 +103,7 @@ class Controls(ReadOnly):
 
     @cached_property
     def position(self) -> Ints:
-        """That of each of `values`."""
+        """The position of each of `values` within its control."""
         return np.arange(len(self.values)) - self.starts[self.owner]
 
     @cached_property
@@ -127,7 +129,7 @@ class Controls(ReadOnly):
         )
 
     def each(self, values: Floats) -> list[Floats]:
-        """An array like `values`, control by control."""
+        """Split an array that is laid out like `values` into one for each control."""
         return np.split(values, self.starts[1:]) if len(self) else []
 
     def held(self, lo: Floats, hi: Floats) -> Bools:
@@ -136,7 +138,8 @@ class Controls(ReadOnly):
         return (lo[lever] <= self.position) & (self.position <= hi[lever])
 
     def ranges(self, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
-        """The least and the most value of each control; any, if the bounds hold no position."""
+        """The least and the most value of each control within these bounds on the levers. If the
+        bounds hold none of a control's positions, it gets its whole range."""
         held = self.held(lo, hi)
         held |= ~np.logical_or.reduceat(held, self.starts)[self.owner]
         least = np.minimum.reduceat(np.where(held, self.values, np.inf), self.starts)

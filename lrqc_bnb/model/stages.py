@@ -13,7 +13,8 @@ from lrqc_bnb.support.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Stages(ReadOnly):
-    """One entry a control, with the value t.
+    """One entry a control, with the value t. Its *stage* is a lossless ideal element, and a
+    *terminal* is a generator without cost that stands for what the stage injects at a bus.
 
     A tap has V[near] = t V[far], and a shift V[near] = exp(j t) V[far]. Both pass power from a
     terminal at the near bus to one at the far bus. A shunt has one terminal, which injects the
@@ -38,7 +39,7 @@ class Stages(ReadOnly):
 
     @cached_property
     def passing(self) -> Ints:
-        """The terminals of those."""
+        """The terminals of the taps and shifts, which pass power on."""
         return np.r_[self.series, len(self) : self.terminals]
 
     @property

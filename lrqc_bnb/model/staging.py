@@ -1,8 +1,9 @@
-"""A network with controls, as one at a given setting, and as one that holds every setting.
+"""Two views of a network with controls: fixed at one setting, and holding every setting.
 
-The second is the *staged* network, on which the search works. Each control is an ideal stage there,
-outside a branch or a bus whose own data are then fixed. Every point of the network, at any allowed
-setting, is a point of the staged one at the same cost. So a lower bound carries over.
+The second is the *staged* network, on which the search works. Each control is taken out of its
+branch or bus, whose data are then fixed, and becomes an ideal element of its own (stages.py). Every
+point of the network, at any allowed setting, is a point of the staged one at the same cost. So a
+lower bound carries over.
 """
 
 from dataclasses import replace
@@ -27,7 +28,8 @@ _ANGLE_ROOM = 1e-3
 
 
 def at_setting(network: G, setting: Floats) -> G:
-    """Without controls. A ratio at a to-end, or before a shunt, rounds the data that it scales."""
+    """The network with its controls fixed at this setting. A ratio at a to-end, or before a shunt,
+    is folded into the branch's data, which incurs rounding."""
     controls, lines, buses = network.controls, network.branches, network.buses
     tap, far, shift = (
         _per_branch(controls, kind, setting, filed)
@@ -73,7 +75,7 @@ def branch_ends(network: Grid) -> Ints:
 
 
 def staged(network: G) -> G:
-    """Its buses, branches and generators begin with the network's own."""
+    """The staged network. Its buses, branches and generators begin with the network's own."""
     return _Staging(network).result()
 
 
@@ -139,7 +141,8 @@ class _Staging(Generic[G]):
         return replace(buses, vmin=vmin, vmax=vmax, vm=vm, va=va)
 
     def _branches(self) -> tuple[Branches, Ties]:
-        """A branch's angle limits span its shift too, so they then go to a pair of their own."""
+        """The branches behind their stages, and the bus pairs that no branch joins: one across each
+        stage, and one across a phase shifter's original buses, to which its angle limits apply."""
         controls, lines = self._controls, self._network.branches
         (lo, hi), is_shift = self._angle_limits(), self._is_shift
         branch = controls.place[self._series]
@@ -161,7 +164,8 @@ class _Staging(Generic[G]):
         lo[turned], hi[turned] = np.where(is_rigid, behind, [[-np.inf], [np.inf]])
         tap = _per_branch(controls, Kind.TAP, np.ones(len(controls)), lines.tap)
         shunt = np.c_[(lines.tap / tap) ** 2, np.ones(len(lines))]
-        current = lines.current.T.flatten()  # behind a tap it is that many times the bus's
+        # Behind a tap, the current is the ratio times that at the bus.
+        current = lines.current.T.flatten()
         current[self._end[~is_shift]] *= self._most[~is_shift] * _WIDER
         return replace(
             lines,
@@ -177,7 +181,8 @@ class _Staging(Generic[G]):
         ), ties
 
     def _angle_limits(self) -> tuple[Floats, Floats]:
-        """Each branch takes its pair's, as parallel ones may be parted and must mean the same."""
+        """Each branch takes the angle limits of its bus pair, as staging may put parallel branches
+        into different pairs, and the limits must still mean the same."""
         pairs, lines = self._network.pairs, self._network.branches
         lo = np.where(pairs.rigid | (pairs.lo > -np.pi), pairs.lo, -np.inf)[pairs.of_branch]
         hi = np.where(pairs.rigid | (pairs.hi < np.pi), pairs.hi, np.inf)[pairs.of_branch]
@@ -185,7 +190,7 @@ class _Staging(Generic[G]):
         return np.where(forward, lo, -hi), np.where(forward, hi, -lo)
 
     def _currents(self, bare: Grid, near: Ints) -> Floats:
-        """The most at each terminal. Only the limit at the bus side of a tap can bind."""
+        """A bound on each terminal's current. Only the limit at the bus side of a tap can bind."""
         low, ends = bare.buses.vmin[self._far], bare.ends
         by_rate = np.divide(ends.rate[self._end], low, out=np.full(len(low), np.inf), where=low > 0)
         far = _WIDER * np.min([most_current(bare)[self._end], ends.current[self._end], by_rate], 0)
@@ -195,7 +200,8 @@ class _Staging(Generic[G]):
         return np.r_[currents, far]
 
     def _sides(self, outputs: Ints, gens: int, currents: Floats) -> Sides:
-        """A stage loses nothing, and |S|^2 <= limit^2 w holds the current before a tap."""
+        """The side constraints, and for each series stage: its terminals' P and Q each sum to 0,
+        and |S|^2 <= limit^2 w limits the current on the bus side of a tap."""
         network = self._network
         bus, end = np.arange(len(network.buses)), np.arange(2 * len(network.branches))
         sides = network.sides.moved((bus, bus, outputs, outputs, end, end))

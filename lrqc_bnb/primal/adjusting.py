@@ -17,7 +17,7 @@ from lrqc_bnb.primal.starts import flat_start
 from lrqc_bnb.primal.unstaging import with_prices
 from lrqc_bnb.support.arrays import Floats
 
-# The share by which a solve on the way may overrate the cost.
+# The dive's rough solves may overrate the cost by this share.
 _ROUGHNESS = 1e-5
 
 
@@ -26,7 +26,7 @@ def local_solver(network: Network) -> "LocalSolver | Adjuster":
 
 
 class Adjuster:
-    """As LocalSolver. Its points have a setting that is allowed."""
+    """A LocalSolver for a network with controls. Its points have a setting that is allowed."""
 
     leads = True
 
@@ -45,8 +45,9 @@ class Adjuster:
         quick: bool = False,
         ceiling: float = math.inf,
     ) -> OperatingPoint | None:
-        """Without a box, a start whose steps are allowed keeps them, and looks for better
-        neighbours. Rounding is given up once it costs more than the `ceiling`."""
+        """Solve with continuous controls, and round them to their steps. Rounding is given up once
+        the cost is above the `ceiling`. Without a box, a start that is on its steps already keeps
+        them, and neighbouring steps are tried at the end."""
         network, controls, region = self._network, self._network.controls, self._root
         stepped = controls.is_stepped[controls.leaders]
         lo, hi = (region if box is None else box).lever_range

@@ -1,7 +1,8 @@
-"""From a continuous optimum to the steps: a few levers at a time, and then neighbouring steps.
+"""A diving heuristic: round a continuous optimum a few levers at a time, then try nearby steps.
 
-A lever is not set to a step, where there may be no point, but *drawn* to it by a reward. So each
-solve has a solution, and shows which levers are held back and by which others.
+A lever is not fixed at a step, where there may be no point, but *drawn* to it by a linear reward in
+the objective. So each solve is feasible, and shows which levers are *held back* from their step,
+and by which others.
 """
 
 import math
@@ -17,16 +18,17 @@ from lrqc_bnb.primal.local import BARRIERS, TOLERANCE, finished, run_ipopt, run_
 from lrqc_bnb.primal.moving import Moving
 from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
 
-# The last barrier and the tolerance of a solve on the way. They shrink with a cost below the third.
+# The last barrier parameter and the tolerance of the dive's intermediate solves. Both shrink in
+# proportion where the cost is below _ROUGH_COST.
 _ROUGH, _ROUGH_COST = (1e-6, 1e-4), 100.0
-# A solve after some levers have moved goes back to this many times its last barrier.
+# A warm solve, after some levers have moved, starts at this many times its last barrier parameter.
 _WARM, _WARM_ITERATIONS = 1e4, 50
 # Each round draws this share of the levers that are left, those nearest to a step first.
 _SHARE = 0.3
 # The first reward for a step, as a share of the cost. It grows whenever the lever is held back.
 _REWARD, _GROWTH = 1e-4, 4.0
 _LEAST_REWARD = 1e4 * BARRIERS[1]  # so that it beats the barrier, even where nothing costs
-# A lever is there once it is this share of a step away.
+# A lever has reached its step once it is within this share of a step.
 _THERE = 2e-3
 # A neighbouring step is tried if its slope promises this share of the cost.
 _WORTH_A_STEP = 3e-6
@@ -44,7 +46,8 @@ class Found(NamedTuple):
 
 
 class Dive:
-    """Costs are in the problem's unit, with the `constant`. With `rng` it rounds less strictly."""
+    """Costs are in the problem's unit, and include the `constant`. With `rng`, noise is added
+    before rounding, so that dives from one optimum differ."""
 
     def __init__(
         self, network: Network, problem: Moving, constant: float, rng: np.random.Generator | None
@@ -70,7 +73,9 @@ class Dive:
     def _again(
         self, old: Found, lo: Floats, hi: Floats, pull: Floats | float = 0.0, *, insist: bool = True
     ) -> Found | None:
-        """Controls leave the cost flat in many directions, so these solves end early."""
+        """Solve from `old` within new bounds on the levers. Controls leave the cost flat in many
+        directions, so the tolerance is loose. With `insist`, a failure is retried without
+        multipliers."""
         problem, (x, warm, _) = self.problem, old.outcome
         problem.confine(*self._controls.ranges(lo, hi))
         problem.pull[:], newton = pull, Newton(problem)
@@ -83,7 +88,8 @@ class Dive:
         return self._found(lo, hi, outcome)
 
     def ends(self, found: Found) -> Iterator[tuple[Floats, Floats | None]]:
-        """The optimum in full accuracy, as `run_ipopt` gives it; and then by a slower way."""
+        """The optimum solved to full accuracy, in the form that `run_ipopt` returns: first from a
+        warm start, and then by Ipopt alone, for a caller that rejects the first."""
         problem, (x, warm, _) = self.problem, found.outcome
         problem.confine(*self._controls.ranges(found.lo, found.hi))
         barriers = _ROUGH[0], BARRIERS[1]
@@ -99,8 +105,11 @@ class Dive:
         return np.array([summed(controls.lever, slopes * move) for move in moves])
 
     def rounded(self, found: Found, ceiling: float) -> Found | None:
-        """A lever that is held back is next drawn to its other step. If both fail, the fixed
-        levers that resist are set free again."""
+        """Fix every stepped lever at a step; None if that fails or costs more than the `ceiling`.
+
+        A lever that is held back is next drawn to the step on its other side. If both fail, the
+        fixed levers that resist it are set free again.
+        """
         (lo, hi), least, most = (found.lo.copy(), found.hi.copy()), found.lo, found.hi
         failures, to, share = np.zeros(len(lo)), np.zeros(len(lo)), _SHARE
         if not (self._stepped & (lo < hi)).any():
@@ -164,7 +173,8 @@ class Dive:
         to: Floats,
         rewards: Floats,
     ) -> Found | None:
-        """With each lever of the batch between two steps, and drawn `to` one of them."""
+        """Solve with each lever of the batch confined between two steps, and drawn `to` one of
+        them."""
         controls, (lo, hi) = self._controls, np.array(extent)
         lo[batch], hi[batch] = below[batch], below[batch] + 1
         way = controls.setting(to) - controls.setting(lo + hi - to)
@@ -179,7 +189,8 @@ class Dive:
         return np.bincount(controls.lever, off > _THERE * (most - least)) == 0
 
     def improved(self, found: Found) -> Found:
-        """A step gains no more than its slope promises, so the steepest are tried."""
+        """Local search, one step of one lever at a time. A step is taken to gain no more than its
+        slope promises, so the steepest are tried."""
         failed = np.zeros((2, len(found.lo)), dtype=bool)
         for _ in range(_TRIES):
             promise = np.where(failed | ~self._stepped, 0, self._gains(found, found.lo))

@@ -8,7 +8,7 @@ from lrqc_bnb.support.arrays import Floats, Ints, summed
 
 
 class Moving:
-    """Twins share a variable t. The further rows are, with `unit` for the base of a shunt's t:
+    """Twins (Controls.twin) share a value t. With `unit` as the base of a shunt, the new rows are:
 
     a tap      vm[near] - t vm[far] = 0    va[near] - va[far] = 0
     a shift    vm[near] - vm[far] = 0      va[near] - va[far] - t = 0
@@ -37,7 +37,7 @@ class Moving:
         self.intermediate = inner.intermediate
 
     def confine(self, least: Floats, most: Floats) -> None:
-        """To a range for each control."""
+        """Bound each control's value."""
         self.lo[self.size :], self.hi[self.size :] = least[self.owners], most[self.owners]
 
     def objective(self, x: Floats) -> float:

@@ -10,7 +10,7 @@ from lrqc_bnb.support.arrays import Floats, summed
 
 
 def with_prices(network: Network, point: OperatingPoint) -> OperatingPoint:
-    """`point.unstaged`, with any prices."""
+    """As `point.unstaged`, but any LMPs and shadow prices are carried over too."""
     plain, prices = point.unstaged(network), point.shadow_prices
     if point.price_p is None or point.price_q is None or prices is None:
         return plain
@@ -25,7 +25,8 @@ def with_prices(network: Network, point: OperatingPoint) -> OperatingPoint:
 
 
 def _of_angles(network: Network, prices: Floats) -> Floats:
-    """Each staged pair counts for the two buses behind its stages."""
+    """The prices of the angle limits. Each staged pair's goes to the pair of original buses from
+    which its ends were split off."""
     staged = network.staged
     home, stages = np.arange(len(staged.buses)), staged.stages
     for _ in range(2):  # a shift may stand behind a tap
@@ -36,7 +37,8 @@ def _of_angles(network: Network, prices: Floats) -> Floats:
 
 
 def _before_taps(network: Network, point: OperatingPoint, prices: Floats) -> Floats:
-    """The limit on that current is a side constraint, which follows the stage's two balances."""
+    """The prices of the current limits on the bus side of taps. In the staged network such a limit
+    is a side constraint, listed after the two balances of its stage."""
     staged, found, stage = network.staged, np.zeros(2 * len(network.branches)), -1
     ends, balances = branch_ends(network), 0
     for row in range(len(network.sides), len(staged.sides)):

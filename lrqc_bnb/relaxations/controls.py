@@ -21,8 +21,8 @@ def passing_currents(network: Network, point: OperatingPoint) -> Complexes:
 
 
 class Stages(Family):
-    """With the bus-current cuts, each terminal's current is a phasor of its own. As a free
-    injection it would void the cut at its bus."""
+    """The rows of the controls' stages. With the bus-current cuts, each terminal's current is a
+    phasor of its own: as a free injection, a terminal would void the cut at its bus."""
 
     def __init__(self, network: Network, variables: Variables) -> None:
         super().__init__(network, variables)
@@ -48,7 +48,7 @@ class Stages(Family):
         return blocks
 
     def set_bounds(self, region: Region, lo: Floats, hi: Floats) -> None:
-        """A square's lower bound is left far off: as a limit it would have no interior."""
+        """|K|^2 gets a lower bound well below 0: a limit at 0 could leave no interior."""
         if self._has_currents:
             stages, named = self.network.stages, self.variables.named
             both = stages.current[stages.series] * stages.current[len(stages) :]
@@ -65,7 +65,7 @@ class Stages(Family):
             x[named["passing_wr"]], x[named["passing_wi"]] = both.real, both.imag
 
     def setting(self, box: Box, x: Floats) -> Floats:
-        """The mean value of each control at a relaxed point."""
+        """The value that a relaxed point implies for each control, clipped to the box."""
         network, v, stages = self.network, self.variables, self.network.stages
         a, b = stages.controls.ranges(*box.lever_range)
         w = np.maximum(x[v.w[stages.far]], 1e-12)

@@ -17,7 +17,7 @@ _KIND_WEIGHTS = np.array([1.0, 0.2, 0.5, 1.0, 1.0])
 _LEAST_SIZE = 1e-3
 # A pair whose losses have no price still counts this share of one with the mean price.
 _LEAST_PRICE = 0.01
-# From a spread of this share of its interval, splitting an angle raises both children's bounds.
+# Splitting an angle raises both children's bounds once its spread fills this share of its interval.
 _FULL = 0.3
 # A coordinate whose envelopes give away this share of the gap is as violated as the worst pair.
 _TELLING = 0.003
@@ -29,8 +29,8 @@ _OFF_STEP = 0.02  # of a step
 def sizes_of(box: Box) -> Floats:
     """The widths, on a scale that the kinds of coordinate share.
 
-    Outputs come in any size, so the widest of them counts as much as the largest of the rest.
-    A lever with steps left counts as much too.
+    Outputs come in any size, so the widest of them counts as much as the largest of the rest. A
+    lever's width may be in steps, so it is capped at the largest voltage, angle or skew.
     """
     sizes = box.width * _KIND_WEIGHTS[box.kinds]
     if box.levers:
@@ -81,7 +81,8 @@ def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats) -> Fl
 def weighed(
     relaxation: Relaxation, node: Node, x: Floats, z: Floats, blame: Blame, gap: float
 ) -> Node:
-    """The node with violations that say what a split may gain, and with those of its outputs."""
+    """The node with its violations raised by each coordinate's share of the gap, so that they say
+    what a split may gain; and with `outputs`, which rates the outputs' limits in the same way."""
     assert node.violations is not None
     box, violations, shares = node.box, node.violations.copy(), blame.priced / gap
     angles, count = slice(box.buses, box.buses + box.pairs), len(box.lo)
@@ -89,7 +90,7 @@ def weighed(
     shares += 0.1 * blame.excess / (blame.excess.sum() or 1.0)
     scale = violations[angles].max() / _TELLING
     violations[: box.buses] /= 10
-    # Rules multiply by the size, which these shares hold already.
+    # Branching rules multiply a violation by its size. The shares include that, so divide it out.
     sizes, levers = sizes_of(box), slice(box.first_lever, box.first_output)
     sizes = (sizes / sizes[: angles.stop].max()).clip(0.05)
     violations[: angles.stop] += scale * shares[: angles.stop] / sizes[: angles.stop]
@@ -102,7 +103,7 @@ def weighed(
 
 
 def between_steps(network: Network, node: Node) -> Bools:
-    """Marks those levers at the relaxed point."""
+    """Marks the stepped levers that lie between two steps at the relaxed point."""
     assert node.relaxed is not None
     controls, at = (
         network.staged.stages.controls,
@@ -164,7 +165,7 @@ def _violations(relaxation: Relaxation, relaxed: Floats, x: Floats) -> Floats:
 
 
 def _of_levers(relaxation: Relaxation, relaxed: Floats, errors: Floats) -> Floats:
-    """A lever is wrong by its stages' errors, and by the square of the way to its nearest step."""
+    """Each lever's violation: its stages' errors, and its squared distance to the nearest step."""
     network = relaxation.network
     controls, series, pair = network.stages.controls, network.stages.series, network.stage_pairs
     if not len(controls):

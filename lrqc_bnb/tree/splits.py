@@ -22,8 +22,8 @@ _SMALLEST_SHARE = 0.1
 
 
 def candidates(network: Network, node: Node, *, skews: bool, outputs: bool) -> Ints:
-    """Places in Box.extent. The limits of outputs count only if the node rates them. A
-    stage is split by its lever."""
+    """The places in Box.extent that can be split. The limits of outputs count only if
+    `node.outputs` rates them. A stage's angle and skew do not: its lever is split instead."""
     (lo, hi), acts = node.box.extent(), (node.box.kinds != 2) | skews
     angles = node.box.buses + network.staged.stage_pairs
     acts[angles] = acts[angles + node.box.pairs] = False
@@ -33,7 +33,8 @@ def candidates(network: Network, node: Node, *, skews: bool, outputs: bool) -> I
 
 
 def violated_sizes(node: Node) -> Floats:
-    """For each coordinate, and then for the limits of each output if the node rates them."""
+    """Branching scores, size times violation: for each coordinate, and then for the limits of each
+    output if `node.outputs` rates them."""
     sizes, first = sizes_of(node.box), node.box.first_output
     limits = np.zeros(0) if node.outputs is None else node.outputs[1]
     if node.violations is None or not 0 < (worst := node.violations.max()) < math.inf:
@@ -46,7 +47,7 @@ def violated_sizes(node: Node) -> Floats:
 
 
 def best_place(network: Network, node: Node, skews: bool) -> int | None:
-    """The most violated of all that can be split."""
+    """The candidate with the highest score, or None if nothing can be split."""
     places = candidates(network, node, skews=skews, outputs=True)
     return int(places[violated_sizes(node)[places].argmax()]) if len(places) else None
 
@@ -57,7 +58,8 @@ def is_stepped(network: Network, node: Node, place: int) -> bool:
 
 
 def split_of(network: Network, node: Node, place: int, how: str) -> Split:
-    """`how` is a value of Settings.split."""
+    """Where to cut an interval: a stepped lever midway between two positions. `how` is a value of
+    Settings.split."""
     lo, hi = (side[place] for side in node.box.extent())
     at, margin = (lo + hi) / 2, _SMALLEST_SHARE * (hi - lo)
     if node.relaxed is not None:
@@ -71,7 +73,8 @@ def split_of(network: Network, node: Node, place: int, how: str) -> Split:
     at = min(max(at, lo + margin), hi - margin)
     if node.box.first_output <= place < len(node.box.lo):
         curve = network.costs.curves[place - node.box.first_output]
-        # A split where the slope falls leaves one such place fewer, which ends the error.
+        # Split at a concave kink of the cost curve: once none is left inside, the envelope is
+        # exact.
         falls = curve.knots[(curve.kinks < 0) & (curve.knots > lo) & (curve.knots < hi)]
         at = falls[abs(falls - at).argmin()] if len(falls) else at
     return Split(int(place), float(at))
