@@ -28,7 +28,8 @@ class StagedRows:
         self.stiffness[: len(strength)] = strength.clip(10, 100)
 
     def spans(self, program: ConicProgram, box: Box, x: Floats, spans: Floats) -> None:
-        """Enter those of its rows. That of a pinned one is infinite."""
+        """Write the spans of the controls' rows into `spans`. A pinned control's span is
+        infinite."""
         relations, (a, b) = self._relations, self._controls.ranges(*box.lever_range)
         width = (b - a)[relations.control]
         size = np.maximum(x[relations.zz], 1e-2 * self._forms.power**2)
@@ -38,8 +39,9 @@ class StagedRows:
     def sources(
         self, program: ConicProgram, box: Box, x: Floats, steps: bool
     ) -> tuple[sparse.csr_array, Floats]:
-        """For a further column: the map from V to each X - t Z, and how large that should be. The
-        rows between steps ask for a spread, and the range limits it."""
+        """To start a further column of V: the map from V to each X - t Z, and the size that each
+        should have. The rows between steps need at least some size, and the range's row limits
+        it."""
         relations, w = self._relations, self._forms.w
         value, kind = (
             each[relations.control] for each in (self._stages.setting(box, x), self._controls.kind)
