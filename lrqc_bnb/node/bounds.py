@@ -25,6 +25,10 @@ UNLIKELY, LAST_RESORT = 0.1, 0.01
 _PAYS = 0.2
 
 
+def factored_work(state: Situation) -> float:
+    return 40e3 + 700 * state.node.box.buses
+
+
 class Bound(Move):
     phase, hope = "bound", 1.0
 
@@ -53,10 +57,9 @@ class Bound(Move):
         return UNLIKELY if is_of_use else LAST_RESORT**2
 
     def work(self, state: Situation) -> float:
-        network = self.toolkit.network.staged
         if self.form == FACTORED:
-            return 40e3 + 700 * len(network.buses)
-        return 3e3 + 800 * len(network.pairs) + (self.form == CLIQUES) * self.toolkit.clique_work
+            return factored_work(state)
+        return 3e3 + 800 * state.node.box.pairs + (self.form == CLIQUES) * self.toolkit.clique_work
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         stage = self.once(bench, state)

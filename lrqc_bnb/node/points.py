@@ -20,7 +20,7 @@ from lrqc_bnb.tree.features import between_steps
 _ITERATIONS, _MOST_ITERATIONS = 80, 300
 # Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
 _NEARLY_FEASIBLE = 1e-3
-_ROUGH = frozenset({"bound_factored", "bound_drops"})
+_ROUGH = frozenset(f"bound_{form}" for form in (tasks.FACTORED, tasks.DROPS))
 
 
 class _Local(Move):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from lrqc_bnb.model.scaling import is_stiff
 from lrqc_bnb.node import tasks
+from lrqc_bnb.node.bounds import factored_work
 from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
 from lrqc_bnb.node.state import Deduced, Situation, Stage
 from lrqc_bnb.primal import flat_start
@@ -17,7 +18,8 @@ class _SideBound(Move):
     phase, hope = "bound", 1.0
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
-        node, before, start = state.node, state, flat_start(self.toolkit.network)
+        node, before = state.node, state
+        start = None if self.form == tasks.DROPS else flat_start(self.toolkit.network)
         state, steps = replace(state, bounded=state.bounded | {self.name}), []
         task = tasks.BoundTask(self.form, node.box, node.bound, state.cutoff, start)
         (found,) = bench.map([(tasks.bound, task)])
@@ -64,4 +66,4 @@ class Refute(_SideBound):
         return Need.MUST if is_due and not self.toolkit.settings.isolated else Need.NONE
 
     def work(self, state: Situation) -> float:
-        return 40e3 + 700 * state.node.box.buses
+        return factored_work(state)

@@ -20,7 +20,7 @@ def passing_currents(network: Network, point: OperatingPoint) -> Complexes:
     return np.divide(power, voltage, out=0 * power, where=voltage != 0).conj()
 
 
-class Stages(Family):
+class ControlRows(Family):
     """The rows of the controls' stages. With the bus-current cuts, each terminal's current is a
     phasor of its own: as a free injection, a terminal would void the cut at its bus."""
 

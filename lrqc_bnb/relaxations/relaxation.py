@@ -8,7 +8,7 @@ import numpy as np
 from lrqc_bnb.conic.program import ConicProgram, stack
 from lrqc_bnb.envelopes.arc import cosine_range, sine_range
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
-from lrqc_bnb.relaxations.controls import Stages
+from lrqc_bnb.relaxations.controls import ControlRows
 from lrqc_bnb.relaxations.cost_curves import CostCurves
 from lrqc_bnb.relaxations.family import Family, Region
 from lrqc_bnb.relaxations.generation import Generation
@@ -31,7 +31,7 @@ class Relaxation:
         self.families += [make(network, self.variables) for make in makers]
         self.families += self._further_families()
         self.curves = next((f for f in self.families if isinstance(f, CostCurves)), None)
-        self.stages = next((f for f in self.families if isinstance(f, Stages)), None)
+        self.stages = next((f for f in self.families if isinstance(f, ControlRows)), None)
         self._fixed = [rows for family in self.families for rows in family.fixed_rows()]
         self._cost, self._enforced = self.generation.cost(), self.variables.enforced()
         if self.curves is not None:
@@ -50,7 +50,7 @@ class Relaxation:
         if network.costs.curves:
             families.append(CostCurves(network, v))
         if len(network.stages):
-            families.append(Stages(network, v))
+            families.append(ControlRows(network, v))
         return families
 
     def program(self, box: Box) -> ConicProgram:

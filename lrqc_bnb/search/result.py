@@ -189,7 +189,7 @@ def summary_lines(result: Result) -> dict[str, str]:
         lines["cause"] = "\n".join(map(printable, cause))
     if result.security is not None:
         lines |= result.security.lines(result.lower_bound, result.upper_bound)
-    lines["nodes"] = f"{result.nodes} ({result.solves} convex solves)"
+    lines["nodes"] = f"{result.nodes} ({result.solves} relaxations solved)"
     lines["time"] = time_text(result.seconds, result.phase_seconds)
     return lines | start_lines(result)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lrqc_bnb.model import Box, Kind, Network
 from lrqc_bnb.relaxations.bus_currents import BusCurrents
-from lrqc_bnb.relaxations.controls import Stages
+from lrqc_bnb.relaxations.controls import ControlRows
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Floats, summed
@@ -91,7 +91,7 @@ def blame(
     return Blame(priced.clip(0), excess, _by_pairs(relaxation, box, pair_errors))
 
 
-def _of_levers(stages: Stages, box: Box, x: Floats, on: dict[str, Floats]) -> Floats:
+def _of_levers(stages: ControlRows, box: Box, x: Floats, on: dict[str, Floats]) -> Floats:
     """For each lever, the cost given away by the width of its range and by lying between steps."""
     controls, relations, setting = (
         stages.network.stages.controls,

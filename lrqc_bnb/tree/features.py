@@ -98,7 +98,7 @@ def weighed(
     off = violations[levers] * between_steps(relaxation.network, node)
     shares[levers] += max(1 - shares.sum(), 0) * off / (off.sum() or 1.0)
     violations[levers] += scale * shares[levers] / sizes[levers]
-    outputs = np.array([x[relaxation.variables.output], 1 * scale * shares[count:]])
+    outputs = np.array([x[relaxation.variables.output], scale * shares[count:]])
     return replace(node, violations=violations, outputs=outputs)
 
 
