@@ -1,7 +1,7 @@
 """The examples of the manual run as written, page by page in an empty folder.
 
 Of an example after the comment `<!-- not run: why -->`, only the flags are checked.
-The tutorials have a test of their own.
+The worked examples have tests of their own, which also check what the text says of them.
 """
 
 import os
@@ -17,6 +17,7 @@ from lrqc_bnb.cli import build_parser, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "instances/README.md", *sorted(ROOT.glob("docs/*.md"))]
+WORKED = ("solve.md", "certificate.md", "strategies.md", "compare.md")
 OUTPUTS = (
     *("--json", "--certificate", "--checkpoint", "--report", "--tree-log"),
     *("--solved-case", "--tightened-case", "--csv"),
@@ -45,8 +46,8 @@ def run(arguments):
         assert flag not in OUTPUTS or Path(path).exists(), f"{flag} wrote nothing"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_the_examples_run_and_write_what_they_name(page, tmp_path, monkeypatch):
+def run_page(page, tmp_path, monkeypatch):
+    """Returns the names that its Python examples define."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)  # start no workers
@@ -60,9 +61,15 @@ def test_the_examples_run_and_write_what_they_name(page, tmp_path, monkeypatch):
         elif example["language"] != "text":
             for arguments in commands(code):
                 (build_parser().parse_args if example["skip"] else run)(arguments)
+    return names
 
 
-@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("docs/tutorials/*.md"))], ids=name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name not in WORKED], ids=name)
+def test_the_examples_run_and_write_what_they_name(page, tmp_path, monkeypatch):
+    run_page(page, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text("utf-8"))
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
@@ -73,6 +80,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings
             ]
+
+
+def test_the_pages_that_the_code_names_exist():
+    files = [path for top in ("lrqc_bnb", "scripts") for path in (ROOT / top).rglob("*.py")]
+    text = "".join(path.read_text("utf-8") for path in files)
+    assert set(re.findall(r"docs/[\w/-]+\.md", text)) <= set(map(name, PAGES))
 
 
 def test_the_readme_lists_every_page_and_the_command_that_ci_runs():

@@ -1,6 +1,6 @@
 """The container of certificates and checkpoints: a line of text, then compressed records.
 
-A record is a JSON object whose arrays follow it as raw bytes. See docs/certificate.md.
+A record is a JSON object whose arrays follow it as raw bytes. See docs/files.md.
 """
 
 import json

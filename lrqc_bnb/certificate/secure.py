@@ -1,4 +1,4 @@
-"""Checking the certificate of a secure dispatch. docs/studies.md says what it proves."""
+"""Checking the certificate of a secure dispatch. docs/files.md says what it proves."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""Saving a search to one growing file, and taking it up again. See docs/checkpoints.md."""
+"""Saving a search to one growing file, and taking it up again. See docs/files.md."""
 
 import math
 import os

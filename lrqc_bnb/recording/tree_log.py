@@ -1,4 +1,4 @@
-"""The tree log: JSON Lines with every node and both bounds over time (docs/tree-log.md)."""
+"""The tree log: JSON Lines with every node and both bounds over time (docs/files.md)."""
 
 import json
 from contextlib import ExitStack, suppress

@@ -1,4 +1,4 @@
-"""The HTML report of a comparison (docs/reports.md)."""
+"""The HTML report of a comparison (docs/compare.md)."""
 
 import json
 import math

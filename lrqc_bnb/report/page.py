@@ -1,4 +1,4 @@
-"""The HTML report of one solve (docs/reports.md)."""
+"""The HTML report of one solve (docs/outputs.md)."""
 
 import heapq
 import math

@@ -1,4 +1,4 @@
-"""The outcomes of isolated nodes, kept on disk. See docs/cache.md."""
+"""The outcomes of isolated nodes, kept on disk. See docs/compare.md."""
 
 import hashlib
 import io

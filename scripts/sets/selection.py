@@ -1,6 +1,6 @@
 """Print the tables of docs/selection.md.
 
-The learnt selector is the one of docs/tutorials/learnt-selector.md, read from that page.
+The learnt selector is the one of docs/compare.md, read from that page.
 """
 
 import argparse
@@ -33,7 +33,7 @@ FRESH = [
 ]
 CONVEX = [(f, 5, seed) for f in ("long_ties", "light_load", "ring") for seed in range(200, 204)]
 _STARTS = 10
-_TUTORIAL = Path(__file__).parents[2] / "docs/tutorials/learnt-selector.md"
+_TUTORIAL = Path(__file__).parents[2] / "docs/compare.md"
 
 Cases = dict[Network, float]  # with their optima
 
