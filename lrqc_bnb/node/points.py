@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.model import Box, OperatingPoint
+from lrqc_bnb.model import Box, Network, OperatingPoint
 from lrqc_bnb.node import tasks
 from lrqc_bnb.node.incumbent import better, is_no_dearer
 from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
@@ -14,12 +14,15 @@ from lrqc_bnb.node.state import Situation, Stage
 from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
 from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tree.features import between_steps
+from lrqc_bnb.tree.node import Node
 
 # Iteration limits. A local solve that needs more than the first seldom succeeds. The second is for
 # the starts that are the best hope of any point at all.
 _ITERATIONS, _MOST_ITERATIONS = 80, 300
 # Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
 _NEARLY_FEASIBLE = 1e-3
+# The same for an isolated node with levers. It has no incumbent to end a hopeless rounding.
+_FEASIBLE = 1e-5
 _ROUGH = frozenset(f"bound_{form}" for form in (tasks.FACTORED, tasks.DROPS))
 
 
@@ -107,11 +110,12 @@ class LocalBelow(_Local):
         node, settings = state.node, self.toolkit.settings
         if node.parent is None or state.started or state.point is None or state.rankings:
             return Need.NONE
-        near = node.violations is not None and node.violations.max() < _NEARLY_FEASIBLE
+        error = math.inf if node.violations is None else node.violations.max()
+        near = error < _NEARLY_FEASIBLE
         if near and settings.isolated and node.box.levers:
             # A lever between steps violates little, so the point only seems nearly feasible. With
             # no incumbent to cut it short, rounding the levers takes longer than the bound.
-            near = not between_steps(self.toolkit.network, node).any()
+            near = error < _FEASIBLE and not between_steps(self.toolkit.network, node).any()
         drawn = (node.id + settings.seed - 1) % settings.local_every == 0
         lacking = state.incumbent is None and not settings.isolated
         return Need.MUST if near or drawn or lacking else Need.NONE
@@ -120,12 +124,18 @@ class LocalBelow(_Local):
         settings, network = self.toolkit.settings, self.toolkit.network
         state = replace(state, started=("relaxed",))
 
+        node, box = state.node, state.node.box
+        is_set = settings.isolated and box.levers > 0 and not between_steps(network, node).any()
+        if is_set:  # if its own steps have no point, others in the box are a hopeless search
+            box = _at_steps(network, node)
+
         def descend(start: OperatingPoint, box: Box | None) -> OperatingPoint | None:
             most = _MOST_ITERATIONS if box is None or state.incumbent is None else _ITERATIONS
-            task = tasks.Descent(start, most, box, state.incumbent is not None, state.upper)
+            quick = is_set or state.incumbent is not None
+            task = tasks.Descent(start, most, box, quick, state.upper)
             return bench.map([(tasks.descend, task)])[0]
 
-        inside = descend(self._relaxed_start(state), state.node.box)
+        inside = descend(self._relaxed_start(state), box)
         if settings.isolated and settings.obbt == "off":
             # The point is left unpolished: this node deduces nothing from it, and the search
             # polishes only a point that it can use.
@@ -135,3 +145,12 @@ class LocalBelow(_Local):
             return
         found = better(network, inside, state.incumbent)
         yield self._ended(state, [found, found and descend(found, None)])
+
+
+def _at_steps(network: Network, node: Node) -> Box:
+    """The node's box, with each stepped lever at the step nearest to its relaxed point."""
+    assert node.relaxed is not None
+    box, controls = node.box, network.controls
+    is_fixed = np.zeros(len(box.lo), dtype=bool)
+    is_fixed[box.first_lever : box.first_output] = controls.is_stepped[controls.leaders]
+    return box.with_bounds(*np.where(is_fixed, np.rint(node.relaxed), [box.lo, box.hi]))
