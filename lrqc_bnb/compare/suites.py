@@ -54,4 +54,22 @@ _SELECTION = {
     ("feeder", 33, 1): 1930.7726,
     ("feeder", 60, 0): 2386.7987,
 }
-SUITES = {"selection": Suite("selection", _SELECTION)}
+_CONTROLS = {
+    ("regulators", 18, 2): 354.96759,
+    ("regulators", 18, 3): 313.5083,
+    ("regulators", 18, 5): 375.33841,
+    ("regulators", 18, 6): 370.22694,
+    ("regulators", 20, 1): 391.26994,
+    ("regulators", 20, 2): 366.14215,
+    ("regulators", 20, 3): 382.73252,
+    ("regulators", 20, 4): 359.75373,
+    ("capacitors", 22, 1): 409.29046,
+    ("capacitors", 22, 3): 440.38553,
+    ("capacitors", 22, 4): 379.12849,
+    ("capacitors", 22, 5): 378.6138,
+    ("capacitors", 24, 1): 447.07321,
+    ("capacitors", 24, 4): 415.30956,
+    ("capacitors", 24, 5): 443.38121,
+    ("capacitors", 24, 8): 511.72928,
+}
+SUITES = {"selection": Suite("selection", _SELECTION), "controls": Suite("controls", _CONTROLS)}

@@ -1,4 +1,4 @@
-"""Seeded families of cases that have several local optima.
+"""Seeded families of cases that have several local optima, or many settings of their controls.
 
 A family sketches a network and a way to operate it. A power flow completes that operating point,
 and the reactive limits are then drawn round it, so every instance is feasible.
@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from lrqc_bnb.formats import CaseWarning, read_case
-from lrqc_bnb.generator import economics, physics
+from lrqc_bnb.formats import CaseWarning, Control, read_case
+from lrqc_bnb.generator import economics, physics, regulation
 from lrqc_bnb.generator.sketch import Sketch, as_case
 from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.primal.power_flow import power_flow
@@ -29,6 +29,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator, int], Sketch]] = {
     "valve_points": economics.valve_points,
     "feeder": economics.feeder,
     "scale_economies": economics.scale_economies,
+    "capacitors": regulation.capacitors,
+    "regulators": regulation.regulators,
 }
 _SKETCHES = 200  # nearly every one can be operated
 # In a larger network, all generators share the losses that the reference bus would supply, in so
@@ -57,14 +59,14 @@ def generate(family: str, buses: int, seed: int) -> Network:
             network, point = _operated(case)
         if point is not None and point.is_feasible(network):
             case["gen"][:, 4] = np.floor(point.qg * sketch.base - sketch.absorption)
-            return replace(_read(case), name=f"{family}_{buses}_{seed}")
+            return replace(_read(case, sketch.controls), name=f"{family}_{buses}_{seed}")
     raise InputError(f"found no {family} case of {buses} buses that can be operated")
 
 
-def _read(case: dict[str, Any]) -> Network:
+def _read(case: dict[str, Any], controls: tuple[Control, ...] = ()) -> Network:
     """The costs mean what they say, so a note on how MATPOWER would read them is of no use."""
     with warnings.catch_warnings(action="ignore", category=CaseWarning):
-        return replace(read_case(case), warnings=())
+        return replace(read_case(case, controls=controls or None), warnings=())
 
 
 def _operated(case: dict[str, Any]) -> tuple[Network, OperatingPoint | None]:

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from lrqc_bnb.formats import Control
 from lrqc_bnb.support.arrays import Floats, Ints
 
 BASE_MVA = 100.0
-_VMIN, _VMAX = 0.92, 1.08
-_QMAX = 600.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,11 @@ class Sketch:
     pmin: Floats | float = 0.0
     pmax: Floats | float = 600.0
     gencost: Floats | None = None  # None: random convex quadratics
+    qmax: float = 600.0
+    vmin: Floats | float = 0.92
+    vmax: Floats | float = 1.08
+    tap: Floats | float = 0.0  # 0 is a line
+    controls: tuple[Control, ...] = ()  # they allow these taps and shifts, and shunts that are off
 
 
 def as_case(rng: np.random.Generator, s: Sketch) -> dict[str, Any]:
@@ -45,9 +49,9 @@ def as_case(rng: np.random.Generator, s: Sketch) -> dict[str, Any]:
     return {
         "version": "2",
         "baseMVA": s.base,
-        "bus": table(ids, kind, s.pd, s.qd, 0, 0, 1, s.vm, s.va, s.kv, 1, _VMAX, _VMIN),
-        "gen": table(s.gen_bus + 1, s.pg, 0, _QMAX, -_QMAX, s.vm, s.base, 1, s.pmax, s.pmin),
-        "branch": table(*(s.lines.T + 1), s.r, s.x, s.b, 0, 0, 0, 0, s.shift, 1, *angles),
+        "bus": table(ids, kind, s.pd, s.qd, 0, 0, 1, s.vm, s.va, s.kv, 1, s.vmax, s.vmin),
+        "gen": table(s.gen_bus + 1, s.pg, 0, s.qmax, -s.qmax, s.vm, s.base, 1, s.pmax, s.pmin),
+        "branch": table(*(s.lines.T + 1), s.r, s.x, s.b, 0, 0, 0, s.tap, s.shift, 1, *angles),
         "gencost": table(2, 0, 0, 3, quadratic, linear, 0) if s.gencost is None else s.gencost,
     }
 

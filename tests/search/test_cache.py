@@ -42,6 +42,20 @@ def test_a_replay_equals_the_live_run(tmp_path, changes):
     assert again.accounts.replayed_seconds > 0 == again.result().phase_seconds["bound"]
 
 
+def test_nodes_with_controls_replay_as_they_ran(tmp_path):
+    network, changes = (
+        generate("regulators", 7, 0),
+        {"gap": 1e-5, "bus_cuts": False, "node_limit": 12},
+    )
+    live, first = run(None, network, **changes)
+    assert run(tmp_path, network, **changes)[0] == live
+    replay, again = run(tmp_path, network, **changes)
+    assert replay == live
+    assert again.accounts.replayed_nodes == again.result().nodes > 5
+    assert again.result().solution == first.result().solution
+    assert len(again.result().solution["controls"]) == len(network.controls)
+
+
 def test_another_selector_solves_only_what_is_new(tmp_path):
     def boxes(events):
         return {
