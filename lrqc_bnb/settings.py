@@ -111,12 +111,6 @@ class Settings:
         bounds = {"gap": 1e-5, "segments": 1, "cuts": False, "psd": False, "obbt": "off"}
         return cls(**{**tree, **bounds, "starts": 1, "local_every": 50, **changes})
 
-    @classmethod
-    def controls(cls, **changes: Any) -> "Settings":
-        """As `selection`, with the linear cuts. Without those on the skews, a fixed tap holds its
-        ratio only to the square root of the solver's tolerance, which is too little for the gap."""
-        return cls.selection(**{"cuts": True, "bus_cuts": False, **changes})
-
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON values: a plug-in object as its class, no limit as None."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}

@@ -41,7 +41,7 @@ def test_there_are_several_local_optima(family, buses):
 
 @pytest.mark.parametrize("family", STEPPED)
 def test_the_gap_at_the_root_comes_from_the_steps(family):
-    network, settings = generate(family, 6, seed=0), Settings.controls(jobs=1)
+    network, settings = generate(family, 6, seed=0), Settings.selection(jobs=1)
     smooth = [replace(control, step=None) for control in network.source.controls]
     stepped, continuous = solve(network, settings), solve(edit(network, controls=smooth), settings)
     assert stepped.status == continuous.status == "optimal"

@@ -36,7 +36,7 @@ class Relations:
     def __init__(self, network: Network, v: Mapping[str, Ints]) -> None:
         stages, self._v, self._network = network.stages, v, network
         self._controls, series, count = stages.controls, stages.series, len(stages)
-        self._shunts = shunts = np.setdiff1d(np.arange(count), series)
+        shunts = np.setdiff1d(np.arange(count), series)
         p, q = v["output"][network.stage_outputs]
         w, pair = v["w"], network.stage_pairs
         parts = [
@@ -107,13 +107,16 @@ class Relations:
         ]
         return rows("nonnegative", (terms, 0.0))
 
-    def shunt_range(self, box: Box) -> Rows:
-        """a w <= Q <= b w"""
-        network, shunts = self._network, self._shunts
-        a, b = (each[shunts] for each in self._controls.ranges(*box.lever_range))
-        q = self._v["output"][network.stage_outputs[1, shunts]]
-        w = self._v["w"][network.stages.near[shunts]]
-        return rows("nonnegative", ([(q, 1.0), (w, -a)], 0.0), ([(q, -1.0), (w, b)], 0.0))
+    def control_limit(self, box: Box) -> Rows:
+        """a w <= t w <= b w, where t w is a shunt's Q or a tap's Re W. The range's row and the PSD
+        constraint imply these, but hold a narrow range only to the root of a solver's accuracy."""
+        network, stages, v = self._network, self._network.stages, self._v
+        product = v["output"][network.stage_outputs[1, : len(stages)]]
+        product[stages.series] = v["wr"][network.stage_pairs]
+        real = self._controls.kind != Kind.SHIFT
+        a, b = (each[real] for each in self._controls.ranges(*box.lever_range))
+        tw, w = product[real], v["w"][stages.far[real]]
+        return rows("nonnegative", ([(tw, 1.0), (w, -a)], 0.0), ([(tw, -1.0), (w, b)], 0.0))
 
 
 CONTROL_ROWS: dict[str, Callable[[Relations, Box], Rows]] = {
@@ -122,6 +125,6 @@ CONTROL_ROWS: dict[str, Callable[[Relations, Box], Rows]] = {
         Relations.control_tie,
         Relations.control_range,
         Relations.control_step,
-        Relations.shunt_range,
+        Relations.control_limit,
     )
 }

@@ -79,11 +79,10 @@ def add_settings_arguments(parser: argparse.ArgumentParser, omit: Collection[str
     """Add a flag for each field of Settings that is not named in `omit`."""
     parser.add_argument(
         "--preset",
-        choices=["lrqc", "research", "selection", "controls"],
+        choices=["lrqc", "research", "selection"],
         help="lrqc: LRQC with tangent envelopes, tightening and branching, and nothing else; "
         "research: no root starts, light tightening, no PSD constraint, one node at a time; "
-        "selection: the settings of that suite, with cheap and isolated nodes; "
-        "controls: the same with the linear cuts, for that suite",
+        "selection: the settings of the suites, with cheap and isolated nodes",
     )
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)

@@ -72,4 +72,4 @@ _CONTROLS = {
     ("capacitors", 24, 5): 443.38121,
     ("capacitors", 24, 8): 511.72928,
 }
-SUITES = {"selection": Suite("selection", _SELECTION), "controls": Suite("controls", _CONTROLS)}
+SUITES = {"selection": Suite("selection", _SELECTION), "controls": Suite("selection", _CONTROLS)}

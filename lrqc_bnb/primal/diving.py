@@ -27,6 +27,7 @@ _WARM, _WARM_ITERATIONS = 1e4, 50
 _SHARE = 0.3
 # The first reward for a step, as a share of the cost. It grows whenever the lever is held back.
 _REWARD, _GROWTH = 1e-4, 4.0
+_HOPELESS = 8  # failures of one lever, by when its reward is above the whole cost
 _LEAST_REWARD = 1e4 * BARRIERS[1]  # so that it beats the barrier, even where nothing costs
 # A lever has reached its step once it is within this share of a step.
 _THERE = 2e-3
@@ -116,7 +117,11 @@ class Dive:
             return found
         for _ in range(_ROUNDS):
             free = np.flatnonzero(self._stepped & (lo < hi))
-            if found.cost > ceiling or not self.problem.intermediate():
+            if (
+                found.cost > ceiling
+                or failures.max() > _HOPELESS
+                or not self.problem.intermediate()
+            ):
                 return None
             if not len(free):
                 return self._again(found, lo, hi)

@@ -21,7 +21,7 @@ _VARIABLES = (
     *("passing", "passing_wr", "passing_wi"),
 )
 # W = V V^H implies these rows, and the cliques too.
-_IMPLIED = ("pair_cone", "current_sum", "idle_current", "shunt_range")
+_IMPLIED = ("pair_cone", "current_sum", "idle_current", "control_limit")
 # Of each limit on a current, the share of its constant that is its span.
 _LIMITS = {"current_cut": 0.85, "current_limit": 1.7}
 _PAIR_CUTS = ("lifted_cut", "skew_cut")
