@@ -133,7 +133,7 @@ def _guard(
 def _has_solver(name: str) -> bool:
     """Found by minimising x^2, since a build may know the name of a solver that it cannot load."""
     square: Any = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
-    square.lo, square.hi, square.row_lo, square.row_hi = -np.ones(1), np.ones(1), [], []
+    square.lo, square.hi, square.row_lo, square.row_hi = [-np.inf], [np.inf], [], []
     options: Options = {"print_level": 0, "sb": "yes", "option_file_name": ""}
     try:
         info = _solve(square, np.full(1, 0.5), {**options, "linear_solver": name}, {})[1]
