@@ -74,12 +74,17 @@ class LocalAtRoot(_Local):
             kinds += ["flat"] * self.toolkit.local_solver.leads + ["stored"]
         elif kinds and "relaxed" not in state.started:
             return kinds
+        elif kinds and self.toolkit.local_solver.leads:
+            # Random starts seldom converge on a large grid. If the solve from the relaxed point
+            # ran out of iterations too, nothing else would replace a poor first optimum.
+            kinds = ["patient"]
         return [*(kind for kind in kinds if kind not in state.started), "random", "random"][:2]
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         settings, work = self.toolkit.settings, []
         for kind in self._kinds(state)[: settings.starts - len(state.started)]:
-            most = _ITERATIONS if state.incumbent or kind == "random" else _MOST_ITERATIONS
+            is_hope = kind == "patient" or (state.incumbent is None and kind != "random")
+            most = _MOST_ITERATIONS if is_hope else _ITERATIONS
             if kind == "quick" and self.toolkit.local_solver.leads:
                 most = 40 + 2 * math.isqrt(len(self.toolkit.network.buses))
             # With an incumbent in hand, a start that defeats the quick method is not worth more.
@@ -93,7 +98,7 @@ class LocalAtRoot(_Local):
         network, seed = self.toolkit.network, self.toolkit.settings.seed
         if kind == "random":
             return random_start(network, np.random.default_rng([seed, len(state.started)]))
-        if kind == "relaxed":
+        if kind in ("relaxed", "patient"):
             return self._relaxed_start(state)
         if kind == "hint" and state.hint is not None:
             return state.hint

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -97,3 +98,9 @@ def test_a_split_output_raises_the_bound_and_is_proved_and_logged(tmp_path):
     header, *lines = map(json.loads, (tmp_path / "log").read_text().splitlines())
     branch = next(line["branch"] for line in lines if line.get("branch"))
     assert header["outputs"][branch["output"]][:2] in ("pg", "qg")
+
+
+def test_a_poor_first_optimum_gives_way_where_only_a_long_solve_finds_the_better():
+    """Of the local optima of this case, one costs 1,462,614 and the best 1,402,531."""
+    with Search("pglib_opf_case1888_rte", ONE) as search:
+        assert any(event.upper_bound < 1.41e6 for event in islice(search, 30))
