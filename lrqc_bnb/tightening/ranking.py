@@ -89,7 +89,7 @@ class Ranking:
         for place, sign in (target for job in jobs for target in job.targets):
             tried[int(sign < 0), place] = True
         before = _distances(old, relaxed).clip(1e-300)
-        lost = np.where(tried, 1 - _distances(new, relaxed) / before, 0).clip(0, 1)
+        lost = np.where(tried, 1 - _distances(new, relaxed).clip(0, before) / before, 0)
         promise = np.where(tried, lost.clip(0.02, _SPENT), np.minimum(self.promise * _RECOVERY, 1))
         yields, done = np.minimum(self.yields * _RECOVERY, 1), tried.any(axis=0)
         grows = done & (lost.max(axis=0) < _SLOW)

@@ -12,9 +12,9 @@ from lrqc_bnb.formats.matpower.columns import Branch, Bus
 from lrqc_bnb.formats.reading import load
 from lrqc_bnb.support.errors import CaseError
 from tests.formats.psse.grid import STAR, TRANSFORMER, raw_text, read_raw
-from tests.formats.samples import MATPOWER, solved
+from tests.formats.samples import matpower_folder, solved
 
-TESTS = MATPOWER / "lib" / "t"
+TESTS = matpower_folder() / "lib" / "t"
 
 
 def test_the_tables(tmp_path):

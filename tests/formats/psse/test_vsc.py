@@ -10,7 +10,7 @@ from lrqc_bnb.model import OperatingPoint
 from lrqc_bnb.support.errors import CaseError
 from tests.formats.matpower.solving import proved
 from tests.formats.psse.grid import raw_text, read_raw
-from tests.formats.samples import MATPOWER
+from tests.formats.samples import matpower_folder
 
 LINK = """\
 'LINK', 1, 2.0
@@ -36,7 +36,7 @@ def assert_balanced(network, tolerance):
 
 
 def test_the_sample_that_psse_solved_balances(tmp_path):
-    text = (MATPOWER / "lib" / "t" / "t_psse_case3.raw").read_text()
+    text = (matpower_folder() / "lib" / "t" / "t_psse_case3.raw").read_text()
     for on in (r"^( \d,   153, +\d+),1,", r"^(  \d),1,(?= +[78]\.)", r"^( 1, 4, 5, 4), 1,"):
         text = re.sub(on, r"\1,0,", text, flags=re.MULTILINE)  # the other kinds of device
     network = read_raw(tmp_path, text, dc_lines=True)
