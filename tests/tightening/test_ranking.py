@@ -1,6 +1,7 @@
 """What a round works on, and over how much of the network."""
 
 import numpy as np
+import pytest
 
 from lrqc_bnb import read_case
 from lrqc_bnb.model import root_box
@@ -51,3 +52,11 @@ def test_a_neighbourhood_holds_its_centre_with_all_neighbours_and_costs_less_tha
     assert 64 <= inside.sum() < 200
     sizes, works = regions.factored_scales
     assert sizes[-1] == 2383 and len(sizes) > 2 and (np.diff(works) > 0).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_relaxed_point_far_outside_the_box_raises_no_warning():
+    ranking = Ranking.first(BOX, SCALES)
+    jobs = ranking.jobs(BOX, MIDDLE, SHARES)
+    _, lost = ranking.after(jobs, BOX, BOX, MIDDLE + 1e12, 0.0, SHARES)
+    assert ((lost >= 0) & (lost <= 1)).all()
