@@ -135,7 +135,13 @@ def test_ctrl_c_keeps_whole_runs_and_workers_match_one_process():
     command = [sys.executable, "-m", "lrqc_bnb", *f"{SMALL} --jobs 2 {words} 500".split()]
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, env=environment, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment,
+        start_new_session=True,
+        # A shell's background job would pass on that it ignores Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         first = process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)
