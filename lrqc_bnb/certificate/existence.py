@@ -33,7 +33,7 @@ def assess(
 def _off_steps(network: Network, point: OperatingPoint) -> float:
     """It is 0 only if each control has exactly a value that it may have."""
     controls = network.controls
-    setting = controls.filed if point.setting is None else point.setting
+    setting = controls.or_filed(point.setting)
     return float(controls.misses(setting).max()) if np.isfinite(setting).all() else math.inf
 
 

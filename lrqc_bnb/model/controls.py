@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrqc_bnb.model.tables import ReadOnly, no_floats, no_ints
-from lrqc_bnb.support.arrays import Bools, Floats, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
 
 
 class Kind(IntEnum):
@@ -112,6 +112,15 @@ class Controls(ReadOnly):
         return np.unique(self.lever, return_index=True)[1]
 
     @cached_property
+    def stepped_levers(self) -> Bools:
+        return self.is_stepped[self.leaders]
+
+    @cached_property
+    def series(self) -> Ints:
+        """The taps and shifts."""
+        return np.flatnonzero(self.kind != Kind.SHUNT)
+
+    @cached_property
     def twin(self) -> Ints:
         """For each control, the first of its lever that always has the same kind and value."""
         first: dict[tuple[int, int, bytes], int] = {}
@@ -127,6 +136,10 @@ class Controls(ReadOnly):
         return np.where(stepped, 0, self.values[at]), np.where(
             stepped, last, self.values[at + last]
         )
+
+    def or_filed(self, setting: Floats | None) -> Floats:
+        """A setting of None stands for the file's."""
+        return self.filed if setting is None else setting
 
     def each(self, values: Floats) -> list[Floats]:
         """Split an array that is laid out like `values` into one for each control."""
@@ -165,6 +178,10 @@ class Controls(ReadOnly):
         best = np.lexsort((totals, owner))[self.starts] - self.starts
         return np.where(self.is_stepped, best, setting)[self.leaders].clip(lo, hi)
 
+    def rounded(self, setting: Floats, extent: tuple[Floats, Floats] | None = None) -> Floats:
+        """The nearest setting that is allowed."""
+        return self.setting(self.nearest(setting, extent))
+
     def between(self, setting: Floats, extent: tuple[Floats, Floats] | None = None) -> Floats:
         """As `nearest`, with the fraction of a step by which a lever's first control is off."""
         lo, hi = self.extent if extent is None else extent
@@ -176,6 +193,12 @@ class Controls(ReadOnly):
             off = np.where(self.is_stepped[lead] & (share > 0), way * share.clip(0, 0.5), off)
         return levers + off
 
+    def gains(self, levers: Floats, slopes: Floats) -> Floats:
+        """(2, levers): what a cost with these slopes by each value loses by a step down, and up."""
+        here = self.setting(levers)
+        moves = (here - self.setting(levers + way) for way in (-1, 1))
+        return np.array([summed(self.lever, slopes * move) for move in moves])
+
     def misses(self, setting: Floats) -> Floats:
         """How far each value is from the nearest setting that is allowed."""
-        return abs(setting - self.setting(self.nearest(setting)))
+        return abs(setting - self.rounded(setting))

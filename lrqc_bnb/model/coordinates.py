@@ -20,9 +20,7 @@ def coordinates(network: Network) -> list[Coordinate]:
     """In the order of Box.extent: the box's own coordinates, and then all outputs."""
     network = network.staged
     pairs, gens, stages = network.pairs, network.gens, network.stages
-    ids, series = network.buses.ids.copy(), stages.series
-    for _ in range(2):  # a bus behind a stage counts as the one before it; a shift may follow a tap
-        ids[stages.far[series]] = ids[stages.near[series]]
+    ids = network.buses.ids[stages.homes(len(network.buses))]
     ends = [(a, b) for a, b in np.c_[ids[pairs.first], ids[pairs.second]].tolist()]
     stands: list[dict[int, None]] = [{} for _ in stages.controls.leaders]
     for lever, bus in np.c_[stages.controls.lever, ids[stages.near]].tolist():

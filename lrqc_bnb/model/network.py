@@ -41,7 +41,7 @@ class Network(Grid):
         """The network with its controls fixed at these values; for None, at the file's."""
         if not len(self.controls):
             return self
-        return staging.at_setting(self, self.controls.filed if setting is None else setting)
+        return staging.at_setting(self, self.controls.or_filed(setting))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -76,7 +76,7 @@ class OperatingPoint:
         if len(network.controls):
             return self.staged(network).coordinates(network.staged)
         controls = network.stages.controls
-        setting = controls.filed if self.setting is None else self.setting
+        setting = controls.or_filed(self.setting)
         levers = controls.between(setting) if len(controls) else np.zeros(0)
         w1, w2 = self.vm[network.pairs.first] ** 2, self.vm[network.pairs.second] ** 2
         skew = (w1 - w2) / np.maximum(w1 + w2, np.finfo(float).tiny)
@@ -87,10 +87,7 @@ class OperatingPoint:
         """The same point in `network.staged`, without prices."""
         if not len(controls := network.controls):
             return self
-        stages, setting = (
-            network.staged.stages,
-            controls.filed if self.setting is None else self.setting,
-        )
+        stages, setting = network.staged.stages, controls.or_filed(self.setting)
         vm, va = (np.r_[each, np.zeros(len(stages.series))] for each in (self.vm, self.va))
         for kind in (Kind.TAP, Kind.TO_TAP, Kind.SHIFT):
             near, far, value = (
@@ -115,7 +112,7 @@ class OperatingPoint:
     def violations(self, network: Network) -> dict[str, Floats]:
         """By how much each equation or limit is missed; 0 where it holds."""
         if len(controls := network.controls):
-            misses = controls.misses(controls.filed if self.setting is None else self.setting)
+            misses = controls.misses(controls.or_filed(self.setting))
             return {**self.violations(network.at(self.setting)), "control setting": misses}
         buses, gens, links = network.buses, network.gens, network.couplings
         flows, sides = self.flows(network), network.sides

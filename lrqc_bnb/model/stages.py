@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrqc_bnb.model.controls import Controls, Kind
+from lrqc_bnb.model.controls import Controls
 from lrqc_bnb.model.tables import ReadOnly, no_floats, no_ints
 from lrqc_bnb.model.topology import Ties
 from lrqc_bnb.support.arrays import Floats, Ints
@@ -32,10 +32,16 @@ class Stages(ReadOnly):
     def __len__(self) -> int:
         return len(self.controls)
 
-    @cached_property
+    @property
     def series(self) -> Ints:
-        """The taps and shifts."""
-        return np.flatnonzero(self.controls.kind != Kind.SHUNT)
+        return self.controls.series
+
+    def homes(self, buses: int) -> Ints:
+        """For each of so many buses, the case's own bus before any stages."""
+        home = np.arange(buses)
+        for _ in range(2):  # a shift may stand behind a tap
+            home[self.far[self.series]] = home[self.near[self.series]]
+        return home
 
     @cached_property
     def passing(self) -> Ints:

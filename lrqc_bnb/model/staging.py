@@ -71,7 +71,7 @@ def branch_ends(network: Grid) -> Ints:
     """For each tap and shift, the end at which it stands, counted as in `Network.ends`."""
     controls = network.controls
     ends = controls.place + len(network.branches) * (controls.kind == Kind.TO_TAP)
-    return ends[controls.kind != Kind.SHUNT]
+    return ends[controls.series]
 
 
 def staged(network: G) -> G:
@@ -84,7 +84,7 @@ class _Staging(Generic[G]):
 
     def __init__(self, network: G) -> None:
         self._network, self._controls = network, controls = network, network.controls
-        self._series = np.flatnonzero(controls.kind != Kind.SHUNT)
+        self._series = controls.series
         self._all_lo, self._all_hi = controls.ranges(*controls.extent)
         self._end, self._is_shift = branch_ends(network), controls.kind[self._series] == Kind.SHIFT
         self._least, self._most = (

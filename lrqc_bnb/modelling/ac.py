@@ -94,7 +94,7 @@ def _begin(m: Any, network: Network, box: Box, *, is_polar: bool) -> tuple[Box, 
     if not len(held := network.controls):
         return box, None
     controls.add_setting(m, network, *box.lever_range, is_polar=is_polar)
-    return unstaged_box(network, box), held.setting(held.nearest(held.filed, box.lever_range))
+    return unstaged_box(network, box), held.rounded(held.filed, box.lever_range)
 
 
 def _add_reference_rays(m: Any, network: Network, box: Box) -> None:

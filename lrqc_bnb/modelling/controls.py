@@ -125,7 +125,7 @@ def _stages(
 def add_stages(m: Any, network: Network, products: list[Products]) -> None:
     """`products` become those behind the stages."""
     controls, lines = network.controls, network.branches
-    series = np.flatnonzero(controls.kind != Kind.SHUNT).tolist()
+    series = controls.series.tolist()
     least, highest = controls.ranges(*controls.extent)[0], np.ones(len(lines))
     is_tap = controls.kind <= Kind.TO_TAP
     np.divide.at(highest, controls.place[is_tap], np.minimum(least[is_tap], 1))
@@ -142,7 +142,7 @@ def add_stages(m: Any, network: Network, products: list[Products]) -> None:
 def set_values(m: Any, network: Network, setting: Floats | None) -> None:
     """Give the controls' variables their values. The voltages must have theirs."""
     controls = network.controls
-    setting = controls.filed if setting is None else setting
+    setting = controls.or_filed(setting)
     position = controls.nearest(setting)[controls.lever]
     for name, values in (
         ("setting", setting),

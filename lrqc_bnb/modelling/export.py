@@ -132,7 +132,7 @@ def _region(network: Network, box: Box | None) -> Box:
         check_box(network, box)
         region = region.intersect(box.lo, box.hi)
     lo, hi = region.lever_range
-    if (network.controls.is_stepped[network.controls.leaders] & (np.ceil(lo) > hi)).any():
+    if (network.controls.stepped_levers & (np.ceil(lo) > hi)).any():
         raise InputError("the box leaves a control no position")
     if region.is_empty:
         raise InputError("the limits on voltages and angles contradict each other")

@@ -157,5 +157,5 @@ def _at_steps(network: Network, node: Node) -> Box:
     assert node.relaxed is not None
     box, controls = node.box, network.controls
     is_fixed = np.zeros(len(box.lo), dtype=bool)
-    is_fixed[box.first_lever : box.first_output] = controls.is_stepped[controls.leaders]
+    is_fixed[box.first_lever : box.first_output] = controls.stepped_levers
     return box.with_bounds(*np.where(is_fixed, np.rint(node.relaxed), [box.lo, box.hi]))

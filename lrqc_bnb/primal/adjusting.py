@@ -49,7 +49,7 @@ class Adjuster:
         the cost is above the `ceiling`. Without a box, a start that is on its steps already keeps
         them, and neighbouring steps are tried at the end."""
         network, controls, region = self._network, self._network.controls, self._root
-        stepped = controls.is_stepped[controls.leaders]
+        stepped = controls.stepped_levers
         lo, hi = (region if box is None else box).lever_range
         lo, hi = np.where(stepped, np.ceil(lo), lo), np.where(stepped, np.floor(hi), hi)
         rng = None
@@ -90,8 +90,7 @@ class Adjuster:
     def _point(
         self, problem: Moving, x: Floats, rows: Floats | None, priced: bool
     ) -> OperatingPoint:
-        controls = self._network.controls
-        setting = controls.setting(controls.nearest(x[problem.columns]))
+        setting = self._network.controls.rounded(x[problem.columns])
         prices = (rows, problem.on_voltages(x, rows)) if priced and rows is not None else ()
         point = self._model.point(x[: problem.size], *prices)
         return with_prices(self._network, replace(self._rebased.restored(point), setting=setting))

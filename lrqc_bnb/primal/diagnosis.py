@@ -98,7 +98,7 @@ def _with_controls(
     """At the setting that needs the least easing; failing that, at the one nearest the file's."""
     controls, easer = network.controls, Easer(network)
     loosest = loosest_setting(network, easer.fusion, kinds, stop)
-    for setting in (loosest, controls.setting(controls.nearest(controls.filed))):
+    for setting in (loosest, controls.rounded(controls.filed)):
         if setting is not None and (remedy := _Search(network, stop, kinds, setting).run()):
             return _without_needless(easer, remedy, stop)
     return None

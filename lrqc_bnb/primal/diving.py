@@ -16,7 +16,7 @@ from lrqc_bnb.conic.newton import Newton
 from lrqc_bnb.model import Network
 from lrqc_bnb.primal.local import BARRIERS, TOLERANCE, finished, run_ipopt, run_ipopt_whole
 from lrqc_bnb.primal.moving import Moving
-from lrqc_bnb.support.arrays import Bools, Floats, Ints, summed
+from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # The last barrier parameter and the tolerance of the dive's intermediate solves. Both shrink in
 # proportion where the cost is below _ROUGH_COST.
@@ -54,7 +54,7 @@ class Dive:
         self, network: Network, problem: Moving, constant: float, rng: np.random.Generator | None
     ) -> None:
         self._controls, self.problem, self._rng = network.controls, problem, rng
-        self._stepped = network.controls.is_stepped[network.controls.leaders]
+        self._stepped = network.controls.stepped_levers
         self._constant = constant
 
     def first(
@@ -100,10 +100,8 @@ class Dive:
 
     def _gains(self, found: Found, at: Floats) -> Floats:
         """(2, levers): what the slopes promise for a step down and a step up."""
-        controls, (x, multipliers, _) = self._controls, found.outcome
-        slopes, here = self.problem.slopes(x, multipliers.rows), controls.setting(at)
-        moves = (here - controls.setting(at + way) for way in (-1, 1))
-        return np.array([summed(controls.lever, slopes * move) for move in moves])
+        x, multipliers, _ = found.outcome
+        return self._controls.gains(at, self.problem.slopes(x, multipliers.rows))
 
     def rounded(self, found: Found, ceiling: float) -> Found | None:
         """Fix every stepped lever at a step; None if that fails or costs more than the `ceiling`.

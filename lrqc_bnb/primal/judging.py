@@ -65,7 +65,7 @@ class Judgement:
         """With controls: at the nearest setting that is allowed, then at one that has a point."""
         network, controls, point = self.network, self.network.controls, self.point
         if len(controls):
-            point = replace(point, setting=controls.setting(controls.nearest(self._setting)))
+            point = replace(point, setting=controls.rounded(self._setting))
         yield point
         yield replace(flat_start(network.at(point.setting)), setting=point.setting)
         if len(controls) and (found := local_solver(network).solve(flat_start(network), stop=stop)):
@@ -73,7 +73,7 @@ class Judgement:
 
     @property
     def _setting(self) -> Floats:
-        return self.network.controls.filed if self.point.setting is None else self.point.setting
+        return self.network.controls.or_filed(self.point.setting)
 
     def _notes(self) -> list[str]:
         network, notes = self.network, [] if self.prediction is None else [*self.prediction.notes]

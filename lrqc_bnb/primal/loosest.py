@@ -58,8 +58,8 @@ class _Rounding:
         self, network: Network, model: PolarModel, slacks: list[Slack], stop: Callable[[], bool]
     ) -> None:
         self._controls, self._stop = (controls := network.controls), stop
-        self._stepped = controls.is_stepped[controls.leaders]
-        setting = controls.setting(controls.nearest(controls.filed))
+        self._stepped = controls.stepped_levers
+        setting = controls.rounded(controls.filed)
         start = replace(flat_start(network.at(setting)), setting=setting).staged(network)
         inner = PolarProblem(model, root_box(model.network), start.va)
         elastic: Any = Elastic(inner, slacks, np.ones(len(slacks)), stop)
@@ -100,9 +100,7 @@ class _Rounding:
     def _try_neighbours(self, lo: Floats, hi: Floats) -> None:
         controls, tried = self._controls, np.zeros((2, len(lo)), dtype=bool)
         for _ in range(_NEIGHBOURS):
-            moves = (controls.setting(lo) - controls.setting(lo + way) for way in (-1, 1))
-            gains = [np.bincount(controls.lever, self._slopes * move) for move in moves]
-            promise = np.where(tried | ~self._stepped, 0, gains)
+            promise = np.where(tried | ~self._stepped, 0, controls.gains(lo, self._slopes))
             up, lever = np.unravel_index(promise.argmax(), promise.shape)
             if promise[up, lever] <= _BETTER or self._stop():
                 return

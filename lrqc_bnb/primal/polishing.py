@@ -61,8 +61,7 @@ def polish(network: Network, point: OperatingPoint) -> Polished | None:
     if len(controls := network.controls):
         if not existence.assess(network, point)[1] <= FEASIBILITY_TOLERANCE:
             return None
-        given = controls.filed if point.setting is None else point.setting
-        setting = controls.setting(controls.nearest(given))
+        setting = controls.rounded(controls.or_filed(point.setting))
         return polish(network.at(setting), replace(point, setting=setting))
     with np.errstate(all="ignore"):
         point = point.unwound(network)

@@ -35,7 +35,7 @@ def dead_buses(network: Network) -> Bools:
     if len(controls := network.controls):  # a shunt that can be switched off draws nothing
         is_shunt, none = controls.kind == Kind.SHUNT, controls.filed.copy()
         none[is_shunt] = 0
-        network = network.at(controls.setting(controls.nearest(none)))
+        network = network.at(controls.rounded(none))
     buses, branches, (island, has_source) = network.buses, network.branches, _islands(network)
     pd, qd = _firm_loads(network)
     draws = (pd != 0) | (qd != 0) | (buses.gs != 0) | (buses.bs != 0)

@@ -28,9 +28,7 @@ def _of_angles(network: Network, prices: Floats) -> Floats:
     """The prices of the angle limits. Each staged pair's goes to the pair of original buses from
     which its ends were split off."""
     staged = network.staged
-    home, stages = np.arange(len(staged.buses)), staged.stages
-    for _ in range(2):  # a shift may stand behind a tap
-        home[stages.far] = home[stages.near]
+    home = staged.stages.homes(len(staged.buses))
     a, b = home[staged.pairs.first], home[staged.pairs.second]
     pair = network.pairs.find(np.minimum(a, b), np.maximum(a, b))
     return summed(pair[a != b], (prices * np.sign(b - a))[a != b], len(network.pairs))

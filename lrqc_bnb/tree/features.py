@@ -109,7 +109,7 @@ def between_steps(network: Network, node: Node) -> Bools:
         network.staged.stages.controls,
         node.relaxed[node.box.first_lever :][: node.box.levers],
     )
-    return controls.is_stepped[controls.leaders] & (abs(at - np.rint(at)) > _OFF_STEP)
+    return controls.stepped_levers & (abs(at - np.rint(at)) > _OFF_STEP)
 
 
 def described(relaxation: Relaxation, node: Node, x: Floats) -> Node:
@@ -170,7 +170,7 @@ def _of_levers(relaxation: Relaxation, relaxed: Floats, errors: Floats) -> Float
     controls, series, pair = network.stages.controls, network.stages.series, network.stage_pairs
     if not len(controls):
         return np.zeros(0)
-    at, stepped = relaxed[: len(controls.leaders)], controls.is_stepped[controls.leaders]
+    at, stepped = relaxed[: len(controls.leaders)], controls.stepped_levers
     off = abs(controls.setting(at) - controls.setting(np.where(stepped, np.rint(at), at)))
     off[series] = off[series] ** 2 * network.pairs.strength[pair] + errors[pair]
     is_shunt = controls.kind == Kind.SHUNT

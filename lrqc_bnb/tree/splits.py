@@ -54,7 +54,7 @@ def best_place(network: Network, node: Node, skews: bool) -> int | None:
 
 def is_stepped(network: Network, node: Node, place: int) -> bool:
     controls, lever = network.controls, place - node.box.first_lever
-    return 0 <= lever < node.box.levers and bool(controls.is_stepped[controls.leaders[lever]])
+    return 0 <= lever < node.box.levers and bool(controls.stepped_levers[lever])
 
 
 def split_of(network: Network, node: Node, place: int, how: str) -> Split:

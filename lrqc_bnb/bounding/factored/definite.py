@@ -1,8 +1,8 @@
 """A bound from multipliers whose Lagrangian is a Hermitian form, made definite at little cost.
 
-The reduced costs of wr and wi, and some weights on the squares w and `current`, make a form V^H S
-V. If S is positive definite the form can be dropped, and what is left of the reduced costs is
-bounded over the box as usual. Raising a weight costs that much of its square's upper bound.
+The reduced costs of wr and wi, and some weights on the squares w and `current`, make a form
+V^H S V. If S is positive definite the form can be dropped, and what is left of the reduced costs
+is bounded over the box as usual. Raising a weight costs that much of its square's upper bound.
 
 Such a raise is the *shift*.
 """

@@ -50,7 +50,7 @@ def setting_rows(network: Network, setting: Floats | None) -> list[dict[str, Any
     and `filed_position`, each None between two steps. `element` and `index` are the source's.
     """
     held = network.controls
-    setting = held.filed if setting is None else setting
+    setting = held.or_filed(setting)
     values, filed = (_in_file_units(network, each) for each in (setting, held.filed))
     rows = []
     for k, control in enumerate(controls_of(network)):
