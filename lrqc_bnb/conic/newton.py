@@ -21,6 +21,10 @@ PUSH = 1e-3
 _TO_BOUNDARY = 0.95
 # A run whose steps have lately been shorter than this is stuck, as where there is no point.
 _JAMMED = 2e-3
+# In the Hessian, an inequality's multiplier stays within this factor of that of its limit.
+_APART = 2.0
+# With `rough`, the least weight of an inequality's residual, and that of the dual residual.
+_SLACK_WEIGHT, _DUAL_WEIGHT = 0.01, 0.1
 
 
 class _Step(NamedTuple):
@@ -31,10 +35,14 @@ class _Step(NamedTuple):
 
 
 class Newton:
-    """Solves one problem for one cost after another, on one analysis of its pattern."""
+    """Solves one problem for one cost after another, on one analysis of its pattern.
 
-    def __init__(self, problem: Any) -> None:
-        self._problem, self._count = problem, len(problem.lo)
+    With `rough`, only the multipliers are wanted, and a proof will make up for their error. An
+    inequality's residual then counts only as far as its multiplier does.
+    """
+
+    def __init__(self, problem: Any, *, rough: bool = False) -> None:
+        self._problem, self._count, self._is_rough = problem, len(problem.lo), rough
         self._lo, self._hi = np.r_[problem.lo, problem.row_lo], np.r_[problem.hi, problem.row_hi]
         self._free = free = self._lo < self._hi
         below, above = (np.flatnonzero(free & np.isfinite(b)) for b in (self._lo, self._hi))
@@ -69,7 +77,7 @@ class Newton:
             slopes = problem.jacobian(x)
             unmet = problem.constraints(x) - now.u[count:]
             gradient = np.concatenate([problem.gradient(x) + self._pull(slopes, now.y), -now.y])
-            error = max(abs(unmet).max(initial=0), self._dual_error(now, gradient))
+            error = self._error(now, unmet, gradient)
             if not problem.intermediate(0, iteration, 0, abs(unmet).max(initial=0)):
                 break
             converged = error <= max(last, tolerance) and _off_centre(now, last) <= last
@@ -79,9 +87,10 @@ class Newton:
                 barrier > last and max(error - tolerance, _off_centre(now, barrier)) <= 10 * barrier
             ):
                 barrier = max(last, min(barrier / 5, barrier**1.5))
-            self._kkt.set(problem.hessian(x, now.y, 1)[self._in_hessian], slopes[self._in_jacobian])
+            hessian = problem.hessian(x, self._curving(now), 1)
+            self._kkt.set(hessian[self._in_hessian], slopes[self._in_jacobian])
             curvature = summed(self._at, now.z / now.room, len(now.u))
-            if not any(self._factorise(curvature + each) for each in convexifier.attempts()):
+            if not any(self._factorise(curvature, each) for each in convexifier.attempts()):
                 break
             now, length = self._stepped(now, gradient, unmet, barrier)
             if (pace := 0.7 * pace + 0.3 * length) < _JAMMED:
@@ -122,14 +131,28 @@ class Newton:
         row, column = self._places
         return summed(column, slopes * y[row], self._count)
 
-    def _dual_error(self, now: _Step, gradient: Floats) -> float:
+    def _curving(self, now: _Step) -> Floats:
+        """The rows' multipliers for the Hessian. That of an inequality may stray from its limit's,
+        even in sign, and a convex row would then bend the wrong way."""
+        limits = -summed(self._at, self._sign * now.z, len(now.u))[self._count :]
+        near = np.clip(now.y, *np.sort([limits / _APART, limits * _APART], axis=0))
+        return np.where(self._free[self._count :], near, now.y)
+
+    def _error(self, now: _Step, unmet: Floats, gradient: Floats) -> float:
         left = (gradient - np.bincount(self._at, self._sign * now.z, len(gradient))) * self._free
         mean = (abs(now.y).sum() + now.z.sum()) / (len(now.y) + len(now.z))
-        return float(abs(left).max() / max(1, mean / 100))
+        dual = abs(left).max() / max(1, mean / 100)
+        if self._is_rough:
+            weights = np.where(self._free[self._count :], abs(now.y).clip(_SLACK_WEIGHT, 1), 1)
+            unmet, dual = unmet * weights, dual * _DUAL_WEIGHT
+        return float(max(abs(unmet).max(initial=0), dual))
 
-    def _factorise(self, curvature: Floats) -> bool:
-        """A row's value is eliminated, and a fixed variable stands alone."""
+    def _factorise(self, curvature: Floats, more: float = 0.0) -> bool:
+        """A row's value is eliminated, and a fixed variable stands alone. Only the variables get
+        `more` curvature: on a row's value it would part the row's multiplier from its limit's,
+        which keeps the Hessian indefinite."""
         count, curvature = self._count, curvature + ~self._free
+        curvature[:count] += more
         self._give = self._free[count:] / curvature[count:]
         return self._kkt.factorise(np.concatenate([curvature[:count], -self._give]))
 

@@ -25,6 +25,7 @@ class Quadratics:
 
 class QuadraticProblem:
     """Minimises a cost in the rows' products and in x. `go_on` is asked at each iteration.
+    `pull` is a further force at x, which is in the gradient alone.
 
     Every derivative is one sparse product: the Jacobian is linear in x, and the Hessian in the
     multipliers.
@@ -32,6 +33,7 @@ class QuadraticProblem:
 
     def __init__(self, rows: Quadratics, row_lo: Floats, row_hi: Floats) -> None:
         self.go_on: Callable[[], bool] = lambda: True
+        self.pull: Callable[[Floats], Floats | float] = lambda x: 0.0
         self.iterations = 0
         self._rows, count = rows, rows.linear.shape[1]
         self.row_lo, self.row_hi = row_lo, row_hi
@@ -58,7 +60,7 @@ class QuadraticProblem:
         return float((self._cost_matrix @ x / 2 + self._cost_slopes) @ x)
 
     def gradient(self, x: Floats) -> Floats:
-        return self._cost_matrix @ x + self._cost_slopes
+        return self._cost_matrix @ x + self._cost_slopes - self.pull(x)
 
     def constraints(self, x: Floats) -> Floats:
         rows = self._rows

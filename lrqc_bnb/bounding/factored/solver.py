@@ -59,7 +59,11 @@ class Factored:
         self._reference = int(forms.core[np.argmax(forms.stiffness)])
         fixed = 2 * like.rank * self._reference + np.arange(1, 2 * like.rank)
         problem.lo[fixed] = problem.hi[fixed] = 0
-        self._newton = Newton(problem)
+        most = np.maximum(np.sqrt(program.hi[forms.current]), restated.scale)
+        self._force = np.repeat(_PULL * restated.scale / most * (like.penalty == 0), like.rank - 1)
+        places = np.arange(restated.phasors // 2).reshape(-1, like.rank)
+        self._pulled = places[len(forms.w) :, 1:].ravel()
+        self._newton = Newton(problem, rough=True)
         spend(5e3 + 4 * len(problem.lo))
 
     def minimise(
@@ -78,7 +82,9 @@ class Factored:
         (first, last), problem = barriers, self._problem
         with np.errstate(all="ignore"):
             x = self._vector(start)
-            self._set_cost(cost, last * self._pull(x))
+            # Ipopt's line search needs the pull in the cost, where it cannot turn with x.
+            self._set_cost(cost, careful * last * self._pull(x))
+            problem.pull = lambda x: 0.0 if careful else last * self._pull(x)
             problem.go_on, problem.iterations = lambda: not stop(), 0
             warm = None if start.z is None else self._multipliers(start, cost, x, first)
             if careful:
@@ -91,18 +97,19 @@ class Factored:
         forms, restated, lifted = self._forms, self._as, cost[self._forms.columns]
         lifted[len(lifted) - len(forms.core) :] += self._penalty
         features = np.r_[lifted, np.zeros(2 * len(forms.core)), self._extra] / self._unit
-        slopes = np.r_[-pull, cost[restated.scalars] / self._unit, np.zeros(len(restated.entries))]
-        self._problem.set_cost(features @ restated.features, slopes)
+        slopes = np.zeros(restated.count)
+        slopes[restated.phasors :][: len(restated.scalars)] = cost[restated.scalars] / self._unit
+        self._problem.set_cost(features @ restated.features, slopes - pull)
 
     def _pull(self, x: Floats) -> Floats:
         """The outward pull on the currents of the further columns; see _PULL. It acts along each
-        current's direction at x, so that a warm start need not turn."""
-        buses, scale = len(self._forms.w), self._as.scale
-        most = np.maximum(np.sqrt(self._program.hi[self._forms.current]), scale)
-        pull = np.exp(1j * np.angle(x[: self._as.phasors].view(complex))).reshape(-1, self._rank)
-        pull[:buses] = pull[:, 0] = 0
-        pull[buses:] *= (_PULL * scale / most * (self._penalty == 0))[:, None]
-        return pull.view(float).ravel()
+        current's direction at x, so that it gives no current a reason to turn."""
+        pull, phasors = np.zeros(len(x)), x[: self._as.phasors].view(complex)
+        own = phasors[self._pulled]
+        pull[: self._as.phasors].view(complex)[self._pulled] = (
+            self._force * own / (abs(own) + 1e-300)
+        )
+        return pull
 
     def _vector(self, start: Iterate) -> Floats:
         forms, restated, voltages = self._forms, self._as, start.voltages
