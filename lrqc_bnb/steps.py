@@ -5,6 +5,7 @@ A node starts with its parent's final box and bound. Its steps then apply in ord
 
 from dataclasses import dataclass
 
+from lrqc_bnb.model.tethers import Tethers
 from lrqc_bnb.support.arrays import Floats, Ints
 
 
@@ -57,6 +58,7 @@ class Bounded:
     z: Floats
     squares: Floats | None = None  # in factored form: the weights of w and `current`
     drops: int | None = None  # 1 if z is for the rows of certificate/drops.py; it is then no anchor
+    tethers: Tethers | None = None  # further rows, last in z and in the sweeps that it anchors
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from lrqc_bnb.bounding.factored.iterate import Iterate
 from lrqc_bnb.conic.duality import dual_bound, shortfall
 from lrqc_bnb.conic.interior import Stop
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.model.tethers import Tethers
+from lrqc_bnb.steps import Bounded
 from lrqc_bnb.support.arrays import Floats
 
 # A bound above every cost in its box, by this share of the size, shows that there is no point.
@@ -56,6 +58,14 @@ class Relaxed:
     shift: float = 0.0  # the part of the loss that made the Lagrangian's matrix definite
     converged: bool = False
 
+    @property
+    def tethers(self) -> Tethers | None:
+        return self.factor.tethers if self.factor else None
+
+    @property
+    def step(self) -> Bounded:
+        return Bounded(self.value, self.z, self.squares, tethers=self.tethers)
+
 
 Source = Generator[Attempt, Relaxed, None]
 """Makes one attempt after another, and is told what each has proven."""
@@ -77,7 +87,7 @@ def bound(
         )
         if accurate or proven.value >= wanted:
             return replace(best, converged=True)
-        if attempt.settled and proven.value + proven.loss < goal.least:
+        if (attempt.settled or is_stuck) and proven.value + proven.loss < goal.least:
             break
         try:
             attempt = None if stop() else source.send(proven)
@@ -95,7 +105,7 @@ def _prove(program: ConicProgram, attempt: Attempt, goal: Goal, forms: Forms | N
     assert forms is not None and factor.squares is not None and factor.penalty is not None
     unmet = np.maximum(factor.x[forms.current] - program.hi[forms.current], 0)
     value = float(program.cost @ factor.x + 2 * factor.penalty @ unmet) + program.constant
-    value += 2 * factor.unmet
+    value += factor.unmet
     trifle = max(goal.tolerated(value) / 50, 1e-8 * goal.size)
     form = form_bound(program, forms, program.cost, attempt.z, factor.squares, trifle)
     proven = form.value + program.constant

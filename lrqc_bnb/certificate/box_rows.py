@@ -15,6 +15,7 @@ from lrqc_bnb.certificate.fields import require
 from lrqc_bnb.certificate.layout import Layout
 from lrqc_bnb.certificate.physics import norm
 from lrqc_bnb.certificate.tangent_rows import tangent_lines
+from lrqc_bnb.certificate.tether_rows import tether_rows
 from lrqc_bnb.model import Box
 from lrqc_bnb.support.arrays import Floats
 
@@ -71,6 +72,10 @@ class Region:
         most = (self.vm[1, v.fill[0]] * self.vm[1, v.fill[1]]).hi
         for name in ("fill_wr", "fill_wi"):
             lo[v[name]], hi[v[name]] = -most, most
+        if v.tethers:
+            squares = hi[np.r_[v["w"], v["passing"], v["current"]]][v.tethers.products(v.network)]
+            hi[v["tether"]] = (Ball(squares[0]) * squares[1]).sqrt().hi.repeat(2)
+            lo[v["tether"]] = -hi[v["tether"]]
         return lo, hi
 
     @cached_property
@@ -245,6 +250,10 @@ def output_chord(r: Region) -> Rows:
     return output_chords(r.v, r.box)
 
 
+def tether(r: Region) -> Rows:
+    return tether_rows(r.v, r.box)
+
+
 def _of_controls(name: str) -> Callable[[Region], Rows]:
     return lambda r: CONTROL_ROWS[name](r.v.relations, r.box)
 
@@ -254,6 +263,6 @@ BOX_ROWS: dict[str, Callable[[Region], Rows]] = {
     for family in (
         *(cycle, square_chord, hull, hull_angle, hull_phasor, angle_range, tangent, angle_cut),
         *(wedge, lifted_cut, skew_product, skew_cut, current_cut),
-        *(curve_line, bus_current, output_chord),
+        *(curve_line, bus_current, output_chord, tether),
     )
 } | {name: _of_controls(name) for name in CONTROL_ROWS}

@@ -15,7 +15,7 @@ from lrqc_bnb.model import Box
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
 # Any positive values are sound; these give the rows that the solver had.
-_LOWEST_VOLTAGE, _NARROW = 0.05, 2.0**-10
+LOWEST_VOLTAGE, _NARROW = 0.05, 2.0**-10
 
 
 def sums(place: Ints, values: Ball, count: int) -> Ball:
@@ -38,14 +38,14 @@ def admittances(v: Layout) -> tuple[Ints, Ints, Complex]:
     return keys // count, keys % count, (real, imaginary)
 
 
-def _injecting(v: Layout) -> Ints:
+def injecting(v: Layout) -> Ints:
     """The buses of the generators that count, which come first."""
     return v.network.gens.bus[: len(v.network.gens) - v.network.stages.terminals]
 
 
-def _injections(v: Layout, box: Box) -> tuple[Floats, Floats]:
+def injections(v: Layout, box: Box) -> tuple[Floats, Floats]:
     """The limits on each bus's net P, then Q."""
-    buses, at = v.network.buses, _injecting(v)
+    buses, at = v.network.buses, injecting(v)
     place, load = np.r_[at, at + len(buses)], np.r_[buses.pd, buses.qd]
     limits = (each.reshape(2, -1)[:, : len(at)].ravel() for each in box.output_range(v.network))
     lo, hi = (sums(place, Ball(limit), len(load)) - load for limit in limits)
@@ -56,12 +56,12 @@ def largest_currents(v: Layout, box: Box) -> Floats:
     """|I|^2 is at most |S|^2 / w, and at most (|Y| |V|)^2."""
     row, column, y = admittances(v)
     most = sums(row, norm(y).sqrt() * np.r_[box.vm_hi, v.network.stages.current][column], box.buses)
-    power, low = Ball(np.maximum(*map(abs, _injections(v, box)))), Ball(box.vm_lo)
+    power, low = Ball(np.maximum(*map(abs, injections(v, box)))), Ball(box.vm_lo)
     by_power = (norm((power[0], power[1])) / (low * low)).hi
-    return np.fmin((most * most).hi, np.where(box.vm_lo >= _LOWEST_VOLTAGE, by_power, np.inf))
+    return np.fmin((most * most).hi, np.where(box.vm_lo >= LOWEST_VOLTAGE, by_power, np.inf))
 
 
-def _sags(v: Layout, box: Box) -> Affine:
+def sags(v: Layout, box: Box) -> Affine:
     """(output - lo) (hi - output) / unit^2 for each output with a square; 0 for a narrow one."""
     lo, hi = (limit[v.curved] for limit in box.output_range(v.network))
     wide = (hi - lo > _NARROW * v.square_unit).astype(float)
@@ -74,7 +74,7 @@ def _sags(v: Layout, box: Box) -> Affine:
 
 def output_chords(v: Layout, box: Box) -> Rows:
     """No sag is negative."""
-    return rows("nonnegative", _sags(v, box))
+    return rows("nonnegative", sags(v, box))
 
 
 def bus_currents(v: Layout, box: Box) -> Rows:
@@ -85,13 +85,13 @@ def bus_currents(v: Layout, box: Box) -> Rows:
 
     For outputs y in [0, R], sum(y)^2 <= sum(R) sum(y) - sum(y (R - y)). So x^2 <= c - d for the
     sum d of any of their sags, and each row gains d / w_hi."""
-    buses, home, (lo, hi) = v.network.buses, _injecting(v), _injections(v, box)
+    buses, home, (lo, hi) = v.network.buses, injecting(v), injections(v, box)
     fed = np.unique(home)
     bus = np.r_[np.arange(box.buses), fed, fed, fed]
     group = np.repeat(np.arange(4), [box.buses, *[len(fed)] * 3])
     later = box.buses + np.searchsorted(fed, home) + len(fed) * np.arange(3)[:, None]
-    live, row = (box.vm_lo[bus] >= _LOWEST_VOLTAGE).astype(float), np.arange(len(bus))
-    vm = Ball(np.maximum(np.stack([box.vm_lo, box.vm_hi]), _LOWEST_VOLTAGE)[:, bus])
+    live, row = (box.vm_lo[bus] >= LOWEST_VOLTAGE).astype(float), np.arange(len(bus))
+    vm = Ball(np.maximum(np.stack([box.vm_lo, box.vm_hi]), LOWEST_VOLTAGE)[:, bus])
     w, level, constant = vm * vm, Ball(np.zeros(len(bus))), Ball(np.zeros(len(bus)))
     entries: list[tuple[Ints, Term]] = [(row, (v["current"][bus], -live))]
     for kind, (side, load) in enumerate([(group % 2, buses.pd), (group // 2, buses.qd)]):
@@ -103,7 +103,7 @@ def bus_currents(v: Layout, box: Box) -> Rows:
         outputs, slope = v["output"].reshape(2, -1)[kind, : len(home)], inverse * (a + b)
         entries += [(at, (outputs, slope[at])) for at in (home, *later)]
     entries.append((row, (v["w"][bus], -level)))
-    sag, base = _sags(v, box)
+    sag, base = sags(v, box)
     gen = v.curved % len(v.network.gens)
     own = gen < len(home)
     for at in np.vstack([home, later])[:, gen[own]]:
@@ -155,7 +155,7 @@ def idle_current(v: Layout) -> Rows:
     """A bus with no load, no generator and a voltage above 0 has I = 0. So I conj(V) = 0 for each
     neighbour's V: the real part, then the imaginary one."""
     s, buses = _Stars(v), v.network.buses
-    idle = s.known & (buses.pd == 0) & (buses.qd == 0) & (buses.vmin >= _LOWEST_VOLTAGE)
+    idle = s.known & (buses.pd == 0) & (buses.qd == 0) & (buses.vmin >= LOWEST_VOLTAGE)
     idle[v.network.gens.bus] = False
     ends = idle[s.row] & (s.row != s.column)
     use, row = ends[s.right], 2 * (np.cumsum(ends) - 1)[s.right]

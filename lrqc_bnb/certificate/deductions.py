@@ -15,7 +15,7 @@ from lrqc_bnb.certificate.fields import floats, indices, number, require
 from lrqc_bnb.certificate.fixed_rows import FIXED_ROWS, clique
 from lrqc_bnb.certificate.forms import Forms
 from lrqc_bnb.certificate.layout import Layout
-from lrqc_bnb.certificate.records import Record
+from lrqc_bnb.certificate.records import Record, pack
 from lrqc_bnb.model import Box, Network
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 
@@ -26,6 +26,7 @@ MOST_BOUNDS = 64  # in one sweep, which bounds the memory that it takes
 class Anchor:
     """The rows of a box that holds the present one, and multipliers (1, rows) for them."""
 
+    deductions: "Deductions"  # which built them, and builds those of the sweeps that follow
     system: System
     z: Ball
     squares: Floats | None  # the weights of w and `current` in the form, if it has one
@@ -36,7 +37,8 @@ class Deductions:
 
     def __init__(self, network: Network, hints: Record) -> None:
         self._v = v = Layout(network, hints)
-        self._names = list(hints["rows"])
+        self._hints, self._names = hints, list(hints["rows"])
+        self._tethered: tuple[bytes, Deductions] | None = None
         if not self._names or len(set(self._names)) < len(self._names):
             raise ValueError("the blocks of rows are missing or repeat")
         self._fixed: dict[str, Rows] = {
@@ -44,6 +46,16 @@ class Deductions:
         }
         for name in set(self._names) - set(BOX_ROWS) - set(self._fixed):
             self._fixed[name] = FIXED_ROWS[name](v)
+
+    def for_bound(self, record: Record) -> "Deductions":
+        """With the tethers of a `bound` record, if it has any. Their rows come last."""
+        if "tethers" not in record:
+            return self
+        key = pack({"tethers": record["tethers"]})
+        if self._tethered is None or self._tethered[0] != key:
+            more = {"tethers": record["tethers"], "rows": [*self._names, "tether"]}
+            self._tethered = key, Deductions(self._v.network, self._hints | more)
+        return self._tethered[1]
 
     def system(self, box: Box) -> System:
         region = Region(self._v, box)
@@ -67,11 +79,11 @@ class Deductions:
             nowhere = np.zeros(len(self._forms.w), dtype=bool)
             rest, b = rest - form, b + self._forms.least(form, system.hi, nowhere)[1]
         elif (least(-a, system.lo, system.hi) - b).lo[0] > 0:
-            return math.inf, Anchor(system, z, None)
+            return math.inf, Anchor(self, system, z, None)
         value = least(rest, system.lo, system.hi) - b
         if (value + least(-v.cost, system.lo, system.hi)).lo[0] > 0:
-            return math.inf, Anchor(system, z, squares)
-        return float((value + v.network.costs.constant).lo[0]), Anchor(system, z, squares)
+            return math.inf, Anchor(self, system, z, squares)
+        return float((value + v.network.costs.constant).lo[0]), Anchor(self, system, z, squares)
 
     @cached_property
     def _drops(self) -> Drops:

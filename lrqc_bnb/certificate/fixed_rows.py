@@ -14,7 +14,7 @@ from lrqc_bnb.model import Quantity
 from lrqc_bnb.support.arrays import Floats, Ints
 
 
-def _flow(v: Layout, which: Ints) -> tuple[list[Term], list[Term]]:
+def flow(v: Layout, which: Ints) -> tuple[list[Term], list[Term]]:
     """P and Q of S = conj(own) w + conj(mutual) (wr + j sign wi) at some branch ends."""
     ends = v.ends
     w, sign = v["w"][ends.bus[which]], ends.sign[which]
@@ -33,7 +33,7 @@ def _flow(v: Layout, which: Ints) -> tuple[list[Term], list[Term]]:
 def balance(v: Layout) -> Rows:
     """flows + shunt + load - generation = 0: active at each bus, then reactive."""
     buses, gens, at = v.network.buses, v.network.gens, v.ends.bus
-    count, (p, q) = len(buses), _flow(v, np.arange(len(at)))
+    count, (p, q) = len(buses), flow(v, np.arange(len(at)))
     entries = [
         *((at, term) for term in p),
         *((at + count, term) for term in q),
@@ -45,7 +45,7 @@ def balance(v: Layout) -> Rows:
 
 def flow_limit(v: Layout) -> Rows:
     """rate >= |(P, Q)|"""
-    p, q = _flow(v, v.ends.limited)
+    p, q = flow(v, v.ends.limited)
     return rows("second-order", ([], v.ends.rate[v.ends.limited]), (p, 0.0), (q, 0.0))
 
 
@@ -64,7 +64,7 @@ def current_limit(v: Layout) -> Rows:
 def current_cone(v: Layout) -> Rows:
     """|S|^2 <= current^2 w = (current / 2)^2 ((w + 1)^2 - (w - 1)^2)"""
     which = v.ends.current_discs[0]
-    half, (p, q) = Ball(v.ends.current[which]) / 2.0, _flow(v, which)
+    half, (p, q) = Ball(v.ends.current[which]) / 2.0, flow(v, which)
     w = [(v["w"][v.ends.bus[which]], half)]
     return rows("second-order", (w, half), (w, -half), (p, 0.0), (q, 0.0))
 
@@ -86,7 +86,7 @@ def _quantity(v: Layout, quantity: Quantity, index: Ints) -> list[Term]:
         place = np.searchsorted(v.curved, index)
         return [(v["square"][place], Ball(v.square_unit[place]) * v.square_unit[place])]
     if quantity in (Quantity.P, Quantity.Q):
-        return _flow(v, index)[quantity is Quantity.Q]
+        return flow(v, index)[quantity is Quantity.Q]
     return [(v[quantity.name.lower()][index], 1.0)]
 
 

@@ -1,4 +1,4 @@
-"""The variables w, wr, wi and `current` are Hermitian forms in V, and so is any sum of them.
+"""The variables w, wr, wi, `current` and `tether` are Hermitian forms in V, as is any sum of them.
 
 With controls, V also holds the currents of the stages' terminals. Then so are `passing`, its
 products, and those terminals' outputs.
@@ -29,9 +29,9 @@ class Forms:
         self.squared = np.r_[self.w, v["current"]]
 
     def part(self, r: Floats, among: Bools, squares: Floats) -> Floats:
-        """A form on some variables: r on each wr and wi, and `squares` on the others in order."""
+        """A form on some variables: r on each product, and `squares` on the others in order."""
         form = np.zeros(len(r))
-        for columns in (self._wr, self._wi):
+        for columns in (self._wr, self._wi, self._v["tether"]):
             form[columns] = np.where(among[columns], r[columns], 0.0)
         form[self.squared[among[self.squared]]] = squares
         return form
@@ -57,5 +57,27 @@ class Forms:
         # The entries of Y are themselves rounded, which moves |I| by at most `off`.
         off = (self._doubt @ most)[used]
         rounding += abs(weight) @ (off * (2 * np.sqrt(hi[v["current"]][used]) + off))
+        if form[v["tether"]].any():
+            more, error = self._of_tethers(form[v["tether"]], hi, most)
+            matrix = matrix + more
+            rounding += error + 1.5 * U * most @ (abs(matrix) @ most)
         rest, loss = eliminate(matrix.tocsr(), most, kept)
         return rest, (loss + rounding) * SAFETY
+
+    def _of_tethers(self, form: Floats, hi: Floats, most: Floats) -> tuple[sparse.csr_array, float]:
+        """The matrix of a form on the variables `tether`, and the most that its rounding is worth.
+
+        It is H + H^H, where H is the sum of (weight / 2) conj(a)' b for each product's rows a and b
+        of [1; Y].
+        """
+        v, half = self._v, form.view(complex) / 2
+        first, second = v.tethers.products(v.network)[:, half != 0]
+        half, roots = half[half != 0], sparse.vstack([sparse.eye_array(len(most)), self._y], "csr")
+        a, b = roots[first], roots[second]
+        matrix = a.conj().T @ (sparse.diags_array(half) @ b)
+        # An entry in the column of a bus sums at most one product for each row of b with that bus.
+        terms = np.bincount(b.indices, minlength=len(most)) + 5.0
+        rounding = (abs(half) * (abs(a) @ most)) @ (abs(b) @ (1.5 * U * terms * most))
+        off, size = np.r_[0 * most, self._doubt @ most], np.sqrt(hi[self.squared])
+        rounding += abs(half) @ (off[first] * size[second] + (size + off)[first] * off[second])
+        return matrix + matrix.conj().T, 2 * float(rounding)

@@ -5,9 +5,10 @@ output = [pg, qg]; square = (output / unit)^2; piece = (the highest cost line) /
 (a cost curve) / unit; current = |I|^2 for the current that a bus injects; fill is W for two buses
 that are no pair; cos + j sin = exp(j theta). Only `weight`, see `hull`, depends on the box as well.
 See drops.py for `drop` and `loss`, and control_rows.py for `passing`. A `lever` is as in a Box.
+`tether` is the real and the imaginary part of each of `Tethers.products`.
 
-The file chooses the order, the units, the segments, the tangents with their shifts, and the
-cliques. Any choice is sound.
+The file chooses the order, the units, the segments, the tangents with their shifts, the cliques
+and the tethers. Any choice is sound.
 """
 
 from functools import cached_property
@@ -16,10 +17,11 @@ import numpy as np
 
 from lrqc_bnb.certificate.balls import Ball
 from lrqc_bnb.certificate.control_rows import Relations
-from lrqc_bnb.certificate.fields import floats, indices, require, whole
+from lrqc_bnb.certificate.fields import complexes, floats, indices, require, whole
 from lrqc_bnb.certificate.physics import Cycles, Ends, output_limits
 from lrqc_bnb.certificate.records import Record
 from lrqc_bnb.model import Network, Quantity
+from lrqc_bnb.model.tethers import VARIABLES_EACH, Tethers, homes
 from lrqc_bnb.support.arrays import Floats, Ints
 
 Group = tuple[Ints, Ints, Floats]  # cliques of one size: buses, parents, scales
@@ -30,7 +32,7 @@ _MOST_CLIQUE_ROWS = 5_000_000
 
 class Layout:
     def __init__(self, network: Network, hints: Record, *, in_drops: bool = False) -> None:
-        self.in_drops = in_drops
+        self.in_drops, self.tethers = in_drops, _tethers(hints, network)
         self.network, self.ends, self.cycles = network, Ends(network), Cycles(network)
         costs, buses, pairs = network.costs, len(network.buses), len(network.pairs)
         require(costs.quadratic >= 0, "the cost is not convex")
@@ -75,6 +77,7 @@ class Layout:
             "weight": pairs * 4 * (self.segments + 2) if self.segments else 0,
             **dict.fromkeys(("cos", "sin"), pairs if self.tangents else 0),
             **dict.fromkeys(("drop", "loss"), pairs if in_drops else 0),
+            "tether": VARIABLES_EACH * len(self.tethers),
         }
         self._named, self.count = dict[str, Ints](), 0
         for name in dict.fromkeys([*hints["variables"], *sizes]):
@@ -120,6 +123,15 @@ class Layout:
                 hi[self[name]] = (most[stages.series] * most[len(stages) :]).hi
                 lo[self[name]] = -hi[self[name]]
         return lo, hi
+
+
+def _tethers(hints: Record, network: Network) -> Tethers:
+    if "tethers" not in hints:
+        return Tethers.none()
+    given = hints["tethers"]
+    hub = indices(given, "hub", (None,), len(network.buses))
+    centre = (complexes(given, name, hub.shape, 1e20) for name in ("ratio", "power"))
+    return Tethers(indices(given, "current", hub.shape, len(homes(network))), hub, *centre)
 
 
 def _group(hints: Record, count: int) -> Group:

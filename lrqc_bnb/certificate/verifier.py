@@ -85,7 +85,7 @@ class _Proof:
         self._stem = _Tree({}, self._earlier)  # the main tree before its first branching
         self._deductions: Deductions | None = None
         self._anchor: tuple[_Node, Anchor] | None = None
-        self._system: tuple[Box, System] | None = None
+        self._system: tuple[Box, Deductions, System] | None = None
         self._wave: tuple[_Node, Box] | None = None  # the box that the sweeps so far will leave
 
     def lower(self) -> _Floor:
@@ -118,8 +118,9 @@ class _Proof:
 
     def sweep(self, record: Record) -> None:
         node = self._node(record)
-        deductions, system = self._rows(node)
         anchor = self._anchor[1] if self._anchor and self._anchor[0] is node else None
+        deductions = anchor.deductions if anchor else self._plain()
+        system = self._rows(node, deductions)
         box = self._wave[1] if self._wave and self._wave[0] is node else node.box
         self._wave = node, deductions.sweep(system, anchor, box, record)
         cut_off = max(number(record, "cutoff"), node.bound)
@@ -128,7 +129,8 @@ class _Proof:
 
     def bound(self, record: Record) -> None:
         node, claimed = self._node(record), number(record, "value")
-        deductions, system = self._rows(node)
+        deductions = self._plain().for_bound(record)
+        system = self._rows(node, deductions)
         if "drops" in record:
             value = deductions.bound_in_drops(node.box, record)
         else:
@@ -168,13 +170,16 @@ class _Proof:
     def _node(self, record: Record) -> _Node:
         return self._tree(record).open[record["node"]]
 
-    def _rows(self, node: _Node) -> tuple[Deductions, System]:
+    def _plain(self) -> Deductions:
         if self._deductions is None:
             raise ValueError("multipliers come before the layout")
+        return self._deductions
+
+    def _rows(self, node: _Node, deductions: Deductions) -> System:
         require(not node.box.is_empty, "the box is empty already")
-        if self._system is None or self._system[0] is not node.box:
-            self._system = node.box, self._deductions.system(node.box)
-        return self._deductions, self._system[1]
+        if self._system is None or self._system[:2] != (node.box, deductions):
+            self._system = node.box, deductions, deductions.system(node.box)
+        return self._system[2]
 
 
 def _add(tree: _Tree, identity: int, box: Box, bound: float) -> None:

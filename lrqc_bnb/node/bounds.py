@@ -15,14 +15,12 @@ from lrqc_bnb.node.state import Deduced, Situation, Solved, Stage
 from lrqc_bnb.node.tasks import CLIQUES, CONIC, FACTORED
 from lrqc_bnb.node.toolkit import Toolkit, key_of
 from lrqc_bnb.primal import flat_start
-from lrqc_bnb.steps import Bounded, Wave
+from lrqc_bnb.steps import Wave
 from lrqc_bnb.tightening.blame import blame
 from lrqc_bnb.tree import features
 
 # The appeal of a form that is second best in the situation, and of a last resort.
 UNLIKELY, LAST_RESORT = 0.1, 0.01
-# The rows of `WithSteps` are kept only if they close this share of the gap.
-_PAYS = 0.2
 
 
 def factored_work(state: Situation) -> float:
@@ -82,7 +80,7 @@ class Bound(Move):
         is_first = state.anchor is None and self.form != FACTORED
         if settles or is_first or solved.value > node.bound or (as_anchor and is_sharp):
             state = self._anchored(replace(state, settled=state.settled or settles), solved)
-            steps.append(Wave((), Bounded(solved.value, solved.z, solved.squares)))
+            steps.append(Wave((), solved.step))
         return Stage(state, self.phase, Deduced(steps, solves=1))
 
     def _solved(self, bench: Bench, state: Situation) -> Relaxed | None:
@@ -91,17 +89,26 @@ class Bound(Move):
             if form == self.form and key_of(box) == key_of(node.box):
                 bench.work += work
                 return solved
-        start = self._start(state) if self.form == FACTORED else None
-        task = tasks.BoundTask(self.form, node.box, node.bound, state.cutoff, start)
-        return bench.map([(tasks.bound, task)])[0]
+        return bench.map([(tasks.bound, self._task(state))])[0]
 
-    def _start(self, state: Situation) -> Iterate | OperatingPoint:
-        """The factored form's start: the node's latest solution, its parent's, a lesson, or
-        cold."""
+    def _task(self, state: Situation) -> tasks.BoundTask:
+        task = tasks.BoundTask(self.form, state.node.box, state.node.bound, state.cutoff)
+        if self.form != FACTORED:
+            return task
+        latest = self._latest(state)
+        tethers = latest.tethers if latest else None
+        return replace(task, start=self._start(state, latest), tethers=tethers)
+
+    def _latest(self, state: Situation) -> Iterate | None:
+        """The node's latest solution in factored form, or else its parent's."""
         if state.anchor is not None and state.anchor.relaxed.factor is not None:
             return state.anchor.relaxed.factor
-        if state.node._warm is not None:
-            return state.node._warm.unpacked()
+        return state.node._warm and state.node._warm.unpacked()
+
+    def _start(self, state: Situation, latest: Iterate | None) -> Iterate | OperatingPoint:
+        """The factored form's start: the latest solution, a lesson, or cold."""
+        if latest is not None:
+            return latest
         lesson, point = self.toolkit.lesson, state.incumbent
         if lesson is None or point is None or state.node.bound > -math.inf:
             return self._cold(state)
@@ -116,7 +123,8 @@ class Bound(Move):
 
     def _anchored(self, state: Situation, solved: Relaxed) -> Situation:
         """Adopt a solution as the anchor, with its branching features and its blame for the gap."""
-        relaxation, node, x, z = self.toolkit.relaxation, state.node, solved.x, solved.z
+        relaxation = self.toolkit.tethered(solved.tethers).relaxation
+        node, x, z = state.node, solved.x, solved.z
         bound = max(node.bound, solved.value)
         node = replace(node, bound=bound, estimate=max(bound, node.estimate))
         state = replace(state, node=node, anchor=Solved(self.form, node.box, solved))
@@ -152,18 +160,35 @@ class Afresh(Bound):
         was_warm = was_warm or self.toolkit.lesson is not None
         return super().need(state) if was_warm and self._first in state.bounded else Need.NONE
 
-    def _start(self, state: Situation) -> OperatingPoint:
+    def _start(self, state: Situation, latest: Iterate | None) -> OperatingPoint:
         return self._cold(state)
 
 
-class WithSteps(Bound):
-    """The factored form with the rows that cut off values between a discrete control's steps.
+class WithRows(Bound):
+    """The factored form with further rows, which make a solve about twice as hard. So they are
+    kept, at this node and below it, only if they close the share `pays` of the gap."""
 
-    These rows act on all levers at once, where branching would multiply the nodes, but they make a
-    solve twice as hard. So they are kept, at this node and below it, only if they pay.
-    """
+    pays: float
 
-    hope = 0.3
+    def _with_rows(self, state: Situation, task: tasks.BoundTask) -> tasks.BoundTask:
+        raise NotImplementedError
+
+    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
+        before, least = state, state.node.bound + self.pays * state.gap
+        task = replace(self._with_rows(state, self._task(state)), least=least)
+        state, steps = replace(state, bounded=state.bounded | {self.name}), []
+        (solved,) = bench.map([(tasks.bound, task)])
+        if solved is not None and solved.value > least:
+            state = self._anchored(state, solved)
+            steps = [Wave((), solved.step)]
+        yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))
+
+
+class WithSteps(WithRows):
+    """Adds the rows that cut off values between a discrete control's steps. They act on all levers
+    at once, where branching would multiply the nodes."""
+
+    hope, pays = 0.3, 0.2
 
     def __init__(self, toolkit: Toolkit) -> None:
         super().__init__(toolkit, FACTORED)
@@ -173,19 +198,11 @@ class WithSteps(Bound):
         anchor = state.anchor
         if anchor is None or anchor.relaxed.factor is None or self.name in state.bounded:
             return Need.NONE
-        is_held = anchor.relaxed.z[self.toolkit.screen.steps].any()
+        is_held = anchor.relaxed.z[np.flatnonzero(self.toolkit.screen.steps)].any()
         if is_held or not state.settled or state.gap == math.inf:
             return Need.NONE
         is_due = features.between_steps(self.toolkit.network, state.node).any()
         return Need.MAYBE if is_due else Need.NONE
 
-    def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
-        node, before, start = state.node, state, self._start(state)
-        least = node.bound + _PAYS * state.gap
-        task = tasks.BoundTask(FACTORED, node.box, node.bound, state.cutoff, start, True, least)
-        state, steps = replace(state, bounded=state.bounded | {self.name}), []
-        (solved,) = bench.map([(tasks.bound, task)])
-        if solved is not None and solved.value > least:
-            state = self._anchored(state, solved)
-            steps = [Wave((), Bounded(solved.value, solved.z, solved.squares))]
-        yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))
+    def _with_rows(self, state: Situation, task: tasks.BoundTask) -> tasks.BoundTask:
+        return replace(task, steps=True)

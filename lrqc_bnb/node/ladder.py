@@ -18,6 +18,7 @@ from lrqc_bnb.node.points import LocalAtRoot, LocalBelow
 from lrqc_bnb.node.rounds import Round, WholeCliques
 from lrqc_bnb.node.side_bounds import InDrops, Refute
 from lrqc_bnb.node.state import Deduced, Progress, Situation
+from lrqc_bnb.node.tethering import WithTethers
 from lrqc_bnb.node.toolkit import Toolkit
 from lrqc_bnb.primal.polishing import Polished
 from lrqc_bnb.support.work import SECOND
@@ -33,7 +34,7 @@ def moves_for(toolkit: Toolkit) -> list[Move]:
     moves: list[Move] = [LocalAtRoot(toolkit), LocalBelow(toolkit), *bounds.values()]
     moves += [InDrops(toolkit)] * settings.drops
     if recipe.factored:
-        moves += [Afresh(toolkit, FACTORED), Refute(toolkit)]
+        moves += [Afresh(toolkit, FACTORED), Refute(toolkit), WithTethers(toolkit)]
         moves += [WithSteps(toolkit)] * bool(toolkit.network.controls.is_stepped.any())
     if settings.obbt != "off":
         moves += [Round(bound) for bound in bounds.values()]

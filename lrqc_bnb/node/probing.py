@@ -22,7 +22,10 @@ def probed(
     form, start = tasks.CLIQUES if toolkit.recipe.cliques else tasks.CONIC, None
     if node.outputs is not None and node._warm is not None:
         form, start = tasks.FACTORED, node._warm.unpacked()
-    work = [(tasks.probe, tasks.BoundTask(form, box, node.bound, cutoff, start)) for box in boxes]
+    task = tasks.BoundTask(
+        form, node.box, node.bound, cutoff, start, tethers=start and start.tethers
+    )
+    work = [(tasks.probe, replace(task, box=box)) for box in boxes]
     return [each or (node.bound, None) for each in bench.map(work)]
 
 

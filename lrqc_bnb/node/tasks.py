@@ -11,6 +11,7 @@ from lrqc_bnb.bounding.factored.path import central_path
 from lrqc_bnb.bounding.loop import Goal, Relaxed
 from lrqc_bnb.conic.program import Cone, ConicProgram
 from lrqc_bnb.model import Box, OperatingPoint
+from lrqc_bnb.model.tethers import Tethers
 from lrqc_bnb.node.incumbent import better
 from lrqc_bnb.node.state import Solved
 from lrqc_bnb.node.toolkit import Toolkit, key_of
@@ -48,10 +49,11 @@ class BoundTask:
     start: Iterate | OperatingPoint | None = None  # for the factored form
     steps: bool = False  # whether the factored form includes the rows between the controls' steps
     least: float = -np.inf  # as in Goal
+    tethers: Tethers | None = None  # for the factored form; they begin with those of the start
 
 
 def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
-    program, stop = toolkit.program(task.box), toolkit.stop
+    program, stop = toolkit.tethered(task.tethers).program(task.box), toolkit.stop
     size, recipe = _scale(toolkit, program, task), toolkit.recipe
     if task.form == DROPS:
         return bound_in_drops(toolkit.drops, task.box, size, stop)
@@ -81,13 +83,16 @@ def bound(toolkit: Toolkit, task: BoundTask) -> Relaxed:
 
 
 def _factored(toolkit: Toolkit, program: ConicProgram, task: BoundTask, goal: Goal) -> Relaxed:
+    rows, tethers = toolkit.tethered(task.tethers), task.tethers
     if isinstance(start := task.start, OperatingPoint):
         start = start.staged(toolkit.network)
         voltages = phasors(toolkit.network.staged, start)
-        start = Iterate(voltages[:, None], toolkit.relaxation.lift(task.box, start))
+        start = Iterate(voltages[:, None], rows.relaxation.lift(task.box, start), tethers=tethers)
     assert start is not None
-    source = central_path(program, toolkit.screen, task.box, start, goal, toolkit.stop, task.steps)
-    return loop.bound(program, source, goal, toolkit.stop, toolkit.screen.forms)
+    if tethers and len(tethers) > len(start.tethers or ()):
+        start = start.with_tethers(tethers, rows.screen.forms)
+    source = central_path(program, rows.screen, task.box, start, goal, toolkit.stop, task.steps)
+    return loop.bound(program, source, goal, toolkit.stop, rows.screen.forms)
 
 
 def _part(toolkit: Toolkit, program: ConicProgram, task: BoundTask) -> convex.Part | None:
@@ -132,20 +137,21 @@ def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
     """Tighten a job's targets over the neighbourhood of its first, in the anchor's form."""
     if toolkit.stop():
         return None
-    relaxation, subproblems, box = toolkit.relaxation, toolkit.subproblems, task.box
     (targets, size), (form, old, solved), stop = task.job, task.anchor, toolkit.stop
+    rows = toolkit.tethered(solved.tethers)
+    relaxation, subproblems, box = rows.relaxation, rows.subproblems, task.box
     key, columns = (form, key_of(old), solved.value), relaxation.variables.of_extent
     anchor = toolkit.latest(
-        "anchor", key, lambda: Anchor(toolkit.program(old), solved.x, solved.z, solved)
+        "anchor", key, lambda: Anchor(rows.program(old), solved.x, solved.z, solved)
     )
-    program = toolkit.program(box)
+    program = rows.program(box)
     buses = toolkit.regions.around(subproblems.homes(columns[targets[0].coordinate]), size)
     if form != FACTORED:
         solver = toolkit.settings.obbt_solver  # HiGHS makes its own cuts from a clique
         exact = form == CLIQUES and (task.exact or solver == "highs")
         part = subproblems.cut(program, box, anchor, task.cutoff, buses, targets, exact)
         return run_sweep(SweepTask(part, box, targets, columns, solver, toolkit.prove), stop)
-    screen, x = toolkit.screen, solved.x
+    screen, x = rows.screen, solved.x
     assert x is not None
 
     def near_rows() -> tuple[Floats, Bools]:
@@ -153,11 +159,11 @@ def tighten(toolkit: Toolkit, task: TightenTask) -> SweepResult | None:
         steps = bool(solved.z[screen.steps].any())
         return spans, screen.room(program, x, spans, steps) < _NEAR
 
-    (spans, rows), own = (
+    (spans, held), own = (
         toolkit.latest("rows", (key, key_of(box)), near_rows),
         screen.columns_within(buses),
     )
-    within = np.flatnonzero(rows & subproblems.rows_within(own)), own
+    within = np.flatnonzero(held & subproblems.rows_within(own)), own
     near = neighbourhood(program, screen.forms, within, spans, anchor, task.cutoff)
     pushes = [push_for(relaxation, box, task.relaxed, target) for target in targets]
     return run_pushes(near, pushes, box, toolkit.prove, stop)

@@ -13,10 +13,12 @@ from lrqc_bnb.bounding.factored.screen import Screen
 from lrqc_bnb.certificate.drops import Drops
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model import Box, Network
+from lrqc_bnb.model.tethers import Tethers
 from lrqc_bnb.node.lesson import Lesson
 from lrqc_bnb.primal import LocalSolver, local_solver
 from lrqc_bnb.primal.adjusting import Adjuster
 from lrqc_bnb.relaxations.chordal import Clique, capped, maximal_cliques, stars
+from lrqc_bnb.relaxations.hubs import Hubs
 from lrqc_bnb.relaxations.recipes import Recipe, build
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.settings import Settings
@@ -117,6 +119,22 @@ class Toolkit:
     @cached_property
     def local_solver(self) -> LocalSolver | Adjuster:
         return local_solver(self.network)
+
+    @cached_property
+    def hubs(self) -> Hubs:
+        return Hubs.of(self.network.staged)
+
+    def tethered(self, tethers: Tethers | None) -> "Toolkit":
+        """The toolkit for the relaxation with these tethers. Ask only the plain one to `stop`."""
+        if not tethers:
+            return self
+
+        def make() -> Toolkit:
+            other = Toolkit(self.network, self.settings, self.recipe)
+            other.relaxation = self.relaxation.tethered(tethers)
+            return other
+
+        return self.latest("tethered", tethers.key, make)
 
     def program(self, box: Box) -> ConicProgram:
         return self.latest("program", key_of(box), lambda: self.relaxation.program(box))

@@ -129,7 +129,9 @@ def _records(step: Step) -> Iterator[Record]:
         for sweep in step.sweeps:
             yield from _sweep_records(sweep)
         if step.bounded is not None:
-            yield {"kind": "bound"} | {k: v for k, v in vars(step.bounded).items() if v is not None}
+            yield {"kind": "bound"} | {
+                k: v for k, v in asdict(step.bounded).items() if v is not None
+            }
         if step.sweeps:
             yield {"kind": "shrink"}
     elif isinstance(step, Copied):

@@ -61,7 +61,7 @@ class BusCurrents(Family):
         self._sides = group % 2, group // 2
         later = len(bus) + np.searchsorted(fed, at) + len(fed) * np.arange(3)[:, None]
         self._rows_of_gen = np.vstack([at, later])
-        self._squared, self._unit = network.squared_outputs, square_units(network) ** 2
+        self._squared, self.unit = network.squared_outputs, square_units(network) ** 2
 
     def injections(self, outputs: Floats) -> Floats:
         """(2, buses): the P and Q that these outputs leave for the branches and shunts."""
@@ -69,12 +69,22 @@ class BusCurrents(Family):
         made = np.bincount(self._place, outputs[self.counted], 2 * len(buses))
         return made.reshape(2, -1) - [buses.pd, buses.qd]
 
-    def _limits(self, box: Box) -> list[Floats]:
+    def limits(self, box: Box) -> list[Floats]:
+        """The least and the most of those in a box."""
         return [self.injections(limit) for limit in box.output_range(self.network)]
+
+    def sags(self, box: Box) -> tuple[list[Term], Floats]:
+        """The terms and the constant of each sag, over `unit`. That of a narrow output is 0."""
+        v = self.variables
+        least, most = (limit[self._squared] for limit in box.output_range(self.network))
+        wide = (most - least > _NARROW * np.sqrt(self.unit)).astype(float)
+        slope = wide * (least + most) / self.unit
+        terms: list[Term] = [(v.output[self._squared], slope), (v.named["square"], -wide)]
+        return terms, -wide * least * most / self.unit
 
     def box_rows(self, region: Region) -> list[Rows]:
         v, buses, bus, box = self.variables, self.network.buses, self.bus_of_row, region.box
-        lo, hi = self._limits(box)
+        lo, hi = self.limits(box)
         live = (box.vm_lo[bus] >= LOWEST_VOLTAGE).astype(float)
         w_lo, w_hi = (np.maximum(vm[bus], LOWEST_VOLTAGE) ** 2 for vm in (box.vm_lo, box.vm_hi))
         row, level, constant = np.arange(len(bus)), np.zeros(len(bus)), np.zeros(len(bus))
@@ -88,16 +98,9 @@ class BusCurrents(Family):
             outputs, slope = v.output.reshape(2, -1)[kind, : self._own], inverse * (a + b)
             entries += [(at, (outputs, slope[at])) for at in self._rows_of_gen]
         entries.append((row, (v.w[bus], -level)))
-        least, most = (limit[self._squared] for limit in box.output_range(self.network))
-        wide = (most - least > _NARROW * np.sqrt(self._unit)).astype(float)
-        sag: list[Term] = [
-            (v.output[self._squared], wide * (least + most) / self._unit),
-            (v.named["square"], -wide),
-        ]
-        base = -wide * least * most / self._unit
-        own = self.counted[self._squared]
+        (sag, base), own = self.sags(box), self.counted[self._squared]
         for at in self._rows_of_gen[:, self._squared[own] % len(self.network.gens)]:
-            gain = (live / w_hi)[at] * self._unit[own]
+            gain = (live / w_hi)[at] * self.unit[own]
             entries += [(at, (x[own], -gain * np.asarray(values)[own])) for x, values in sag]
             np.subtract.at(constant, at, gain * base[own])
         block = Block("bus_current", Cone.NONNEGATIVE, 1, len(bus))
@@ -108,7 +111,7 @@ class BusCurrents(Family):
 
     def set_bounds(self, region: Region, lo: Floats, hi: Floats) -> None:
         box = region.box
-        power = np.max(np.square(self._limits(box)), axis=0).sum(axis=0)
+        power = np.max(np.square(self.limits(box)), axis=0).sum(axis=0)
         by_power = power / np.maximum(box.vm_lo, LOWEST_VOLTAGE) ** 2
         by_voltage = (abs(self._admittances) @ np.r_[box.vm_hi, self.network.stages.current]) ** 2
         live = box.vm_lo >= LOWEST_VOLTAGE

@@ -1,5 +1,6 @@
 """A list of families, assembled into a conic program for any box."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from lrqc_bnb.conic.program import ConicProgram, stack
 from lrqc_bnb.envelopes.arc import cosine_range, sine_range
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
+from lrqc_bnb.model.tethers import Tethers
+from lrqc_bnb.relaxations.bus_currents import BusCurrents
 from lrqc_bnb.relaxations.controls import ControlRows
 from lrqc_bnb.relaxations.cost_curves import CostCurves
 from lrqc_bnb.relaxations.family import Family, Region
@@ -15,6 +18,7 @@ from lrqc_bnb.relaxations.generation import Generation
 from lrqc_bnb.relaxations.magnitudes import Magnitudes
 from lrqc_bnb.relaxations.power import CurrentLimits, Power
 from lrqc_bnb.relaxations.side_rows import SideRows
+from lrqc_bnb.relaxations.tethers import TetherCuts
 from lrqc_bnb.relaxations.variables import Variables
 from lrqc_bnb.support.arrays import Floats
 
@@ -32,6 +36,8 @@ class Relaxation:
         self.families += self._further_families()
         self.curves = next((f for f in self.families if isinstance(f, CostCurves)), None)
         self.stages = next((f for f in self.families if isinstance(f, ControlRows)), None)
+        self.currents = next((f for f in self.families if isinstance(f, BusCurrents)), None)
+        self.tethers: TetherCuts | None = None
         self._fixed = [rows for family in self.families for rows in family.fixed_rows()]
         self._cost, self._enforced = self.generation.cost(), self.variables.enforced()
         if self.curves is not None:
@@ -52,6 +58,17 @@ class Relaxation:
         if len(network.stages):
             families.append(ControlRows(network, v))
         return families
+
+    def tethered(self, tethers: Tethers) -> "Relaxation":
+        """The relaxation with tether cuts. Their rows and variables come after all others."""
+        assert self.currents is not None and self.tethers is None
+        other, variables = copy.copy(self), self.variables.copy()
+        other.variables, other.tethers = variables, TetherCuts(variables, self.currents, tethers)
+        other.families, other._enforced = [*self.families, other.tethers], variables.enforced()
+        other._cost = np.r_[self._cost, np.zeros(variables.count - len(self._cost))]
+        for name in ("pattern", "spans"):
+            vars(other).pop(name, None)
+        return other
 
     def program(self, box: Box) -> ConicProgram:
         region = Region(self.network, box)

@@ -1,5 +1,7 @@
 """The columns of a relaxation."""
 
+import copy
+
 import numpy as np
 
 from lrqc_bnb.model import Network
@@ -46,6 +48,13 @@ class Variables:
         self._enforced.append(np.full(len(columns), enforced))
         self.named[name] = columns.reshape(-1, each) if each else columns
         return self.named[name]
+
+    def copy(self) -> "Variables":
+        """The same columns, to which more can be added."""
+        other = copy.copy(self)
+        other.named, other._homes = dict(self.named), list(self._homes)
+        other._enforced = list(self._enforced)
+        return other
 
     def homes(self) -> Ints:
         """(2, count): the buses to which each variable belongs."""

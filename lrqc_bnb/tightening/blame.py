@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lrqc_bnb.model import Box, Kind, Network
-from lrqc_bnb.relaxations.bus_currents import BusCurrents
 from lrqc_bnb.relaxations.controls import ControlRows
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
@@ -69,7 +68,7 @@ def blame(
     elif hull := next((f for f in relaxation.families if isinstance(f, ArcHull)), None):
         priced[: buses + box.pairs] = hull.given_away(spread, on["hull"], on["square_chord"])
 
-    if family := next((f for f in relaxation.families if isinstance(f, BusCurrents)), None):
+    if family := relaxation.currents:
         home, output = np.tile(network.gens.bus, 2), x[v.output]
         places = np.r_[np.arange(buses), _places_of_outputs(relaxation, box)]
         # An output with a quadratic cost has a variable for its square, which limits the spread
@@ -81,6 +80,10 @@ def blame(
         current, bus = x[family.current], np.r_[np.arange(buses), home]
         allowed = np.r_[chord * abs(current) * w / (w_lo * w_hi), unpaid * family.counted / w[home]]
         priced[places] += allowed * summed(family.bus_of_row, on["bus_current"], buses)[bus]
+        if relaxation.tethers is not None:
+            prices = relaxation.tethers.prices(box, on["tether"])
+            priced[places[buses:]] += unpaid * family.counted * prices[home]
+            priced[:buses] += relaxation.tethers.given_away(box, x, on["tether"])
         taken = np.maximum(current - (family.injections(output) ** 2).sum(axis=0) / w, 0)
         excess[places] = allowed * np.minimum(taken / (summed(bus, allowed) + 1e-300), 1)[bus]
 

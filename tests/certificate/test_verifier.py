@@ -288,10 +288,8 @@ def test_the_verifier_imports_nothing_of_the_solver():
     folder = Path(certificate.__file__).parent
     sources = list(folder.glob("*.py"))
     allowed = {f"lrqc_bnb.certificate.{path.stem}" for path in sources}
-    allowed |= {
-        f"lrqc_bnb.{name}"
-        for name in ("certificate", "formats", "gaps", "model", "model.composition", "model.slopes")
-    }
+    allowed |= {f"lrqc_bnb.{name}" for name in ("certificate", "formats", "gaps", "model")}
+    allowed |= {f"lrqc_bnb.model.{name}" for name in ("composition", "slopes", "tethers")}
     allowed |= {f"lrqc_bnb.formats.{name}" for name in ("listing", "studies.security")}
     allowed |= {f"lrqc_bnb.support.{name}" for name in ("arrays", "errors", "files")}
     allowed |= {"numpy", "scipy", *sys.stdlib_module_names}

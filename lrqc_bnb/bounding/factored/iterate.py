@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.conic.program import ConicProgram
+from lrqc_bnb.model.tethers import VARIABLES_EACH, Tethers
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
 # Penalties on idle currents, in Iterate.unit: the first on a current of 1 p.u., and the first and
@@ -16,6 +17,8 @@ _FIRST, _FIRST_AT_NOISE, _MOST_AT_NOISE = 1e4, 3e-6, 3e-2
 # A further column begins with currents of this share of what the cuts leave room for. Larger ones
 # break the cuts, and smaller ones take many iterations to grow.
 _AMPLITUDE = 0.3
+# A tether leaves about this share of that room.
+_IF_TETHERED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,8 @@ class Iterate:
     converged: bool = False
     iterations: int = 0
     barrier: float = 0.0  # the barrier parameter at which the solve ended
-    unmet: float = 0.0  # what the penalties of pinned controls come to
+    unmet: float = 0.0  # about what meeting the pinned controls and the tethers exactly would cost
+    tethers: Tethers | None = None  # those whose variables and rows are last in x and z
 
     @property
     def rank(self) -> int:
@@ -48,6 +52,20 @@ class Iterate:
             squares=self.squares[inside[forms.squared]],
             penalty=self.penalty[inside[forms.current]],
         )
+
+    def with_tethers(self, tethers: Tethers, forms: Forms) -> "Iterate":
+        """The iterate in a program with these tethers, which begin with its own. They remove most
+        of what further columns held, so only the strongest of those is kept."""
+        assert self.z is not None
+        more = len(tethers) - len(self.tethers or ())
+        voltages, rest = self.voltages, self.voltages[:, 1:]
+        if self.rank > 2:
+            turn = np.linalg.svd(forms.admittances @ rest, full_matrices=False).Vh
+            voltages = np.c_[voltages[:, 0], rest @ turn[0].conj()]
+        x = np.r_[self.x, np.zeros(VARIABLES_EACH * more)]
+        x[forms.columns] = forms.values(voltages)
+        z = np.r_[self.z, np.zeros(more)]
+        return replace(self, voltages=voltages, x=x, z=z, tethers=tethers)
 
     def penalised(
         self, program: ConicProgram, forms: Forms, unit: float, barrier: float
@@ -80,6 +98,9 @@ class Iterate:
         room = 0.04 * np.maximum(self.x[forms.current], 1e-2 * forms.power**2)
         np.minimum.at(room, cuts.col, program.slack(self.x)[span][cuts.row])
         fed = np.bincount(cuts.col, minlength=buses) > 1
+        if self.tethers:
+            tethered = np.r_[self.tethers.current, self.tethers.hub]
+            room[tethered[tethered < buses]] *= _IF_TETHERED
         shape = forms.admittances.shape
         earthed = forms.admittances + sparse.diags_array(np.where(fed, 1e6, 1e-6), shape=shape)
         sizes = _AMPLITUDE * np.sqrt(room.clip(0))

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.bounding.factored.elastic import elastic
+from lrqc_bnb.bounding.factored.elastic import elastic, is_outside
 from lrqc_bnb.bounding.factored.iterate import Iterate
+from lrqc_bnb.bounding.factored.restating import tether_room
 from lrqc_bnb.bounding.factored.screen import Screen
 from lrqc_bnb.bounding.factored.solver import Factored
 from lrqc_bnb.bounding.loop import Attempt, Goal, Source
@@ -167,8 +168,10 @@ class _Path:
                 start = replace(start, squares=start.squares + change[forms.squared])
         start = start if start.z is None else replace(start, z=start.z[rows])
         spans = self._spans[rows]
-        if self._price:
-            part = elastic(part, forms.w, self._start, self._price, equations=self._costless)
+        eased = tether_room(part, spans)
+        origin = self._start if self._costless else start.x
+        if self._price and (self._costless or is_outside(part, forms.w, origin, spans, eased)):
+            part = elastic(part, forms.w, origin, self._price, eased, equations=self._costless)
             more = np.ones(len(part.offset) - len(rows))
             z = None if start.z is None else np.r_[start.z, 0 * more]
             start = replace(start, x=np.append(start.x, self._given), z=z)
@@ -186,4 +189,4 @@ class _Path:
         z = np.zeros(len(self._rows))
         z[rows], z[pinned] = found.z[: len(rows)], pins
         unmet = -pins @ program.slack(found.x)[pinned] if len(pinned) else 0.0
-        return replace(found, z=z, unmet=float(unmet))
+        return replace(found, z=z, unmet=float(2 * unmet + z[rows] @ eased))

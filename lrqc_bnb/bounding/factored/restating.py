@@ -20,6 +20,15 @@ _CURRENT_UNITS = (1e-2, 1e1)
 # Angle cuts are eased by this much, so that a fixed angle leaves some interior.
 _ANGLE_ROOM = 2e-7
 _RANGE_ROOM = 1e-4  # the same for a control's range, as a share of its span
+# A tether has no interior at its centre either. Less room than this takes far more iterations, and
+# the proof wins back most of what it costs.
+_TETHER_ROOM = 0.015
+
+
+def tether_room(program: ConicProgram, spans: Floats) -> Floats:
+    """By how much the solver eases each row for being a tether."""
+    is_tether = [block.name == "tether" for block in program.blocks]
+    return np.where(np.repeat(is_tether, [b.rows for b in program.blocks]), _TETHER_ROOM * spans, 0)
 
 
 class Restated:
@@ -75,6 +84,7 @@ class Restated:
         priced = np.isin(forms.columns, np.r_[forms.squared, wanted, np.flatnonzero(program.cost)])
         # Each cut is eased by its current's noise, or a multiplier could outgrow what it gains.
         offset = program.offset - matrix[:, forms.current] @ forms.noise
+        offset += tether_room(program, spans)
         for block, span in program.spans:
             offset[span] += _ANGLE_ROOM * (block.name == "angle_cut")
             if block.name == "control_range":  # it has no interior where no current passes
@@ -128,9 +138,9 @@ class Restated:
             (bus, bus, False, 1.0),
             (forms.first, forms.second, False, 1.0),
             (forms.first, forms.second, True, 1.0),
-            (current, current, False, self.scale**2),
-            (forms.core, current, False, self.scale),
-            (forms.core, current, True, self.scale),
+            (current, current, False, 1.0),
+            (forms.core, current, False, 1.0),
+            (forms.core, current, True, 1.0),
             (row, column, False, 1.0),
             (row, column, True, 1.0),
         ]
@@ -138,7 +148,7 @@ class Restated:
             np.concatenate([np.broadcast_to(part[k], part[0].shape) for part in parts])[:, None]
             for k in range(4)
         )
-        units = np.r_[self.units, np.ones(len(forms.core))]
+        units = np.r_[self.units, self.scale]
         factor = factor * units[a] * units[b]
         slot = np.arange(slots)
         left, right = slots * a + np.where(imaginary, slot ^ 1, slot), slots * b + slot

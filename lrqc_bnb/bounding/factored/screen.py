@@ -18,7 +18,7 @@ from lrqc_bnb.support.arrays import Bools, Floats, Ints
 # angles' bounds through the cuts, and leaves the hull and the cycles to LRQC.
 _VARIABLES = (
     *("w", "wr", "wi", "current", "output", "square", "piece", "curve"),
-    *("passing", "passing_wr", "passing_wi"),
+    *("passing", "passing_wr", "passing_wi", "tether"),
 )
 # W = V V^H implies these rows, and the cliques too.
 _IMPLIED = ("pair_cone", "current_sum", "idle_current", "control_limit")
@@ -34,7 +34,7 @@ class Screen:
     def __init__(self, relaxation: Relaxation) -> None:
         self._network, self._variables = network, v = relaxation.network, relaxation.variables
         self.forms, self._homes = Forms.of(relaxation), v.homes()
-        program = relaxation.pattern
+        program, self._tethers = relaxation.pattern, relaxation.tethers
         self._spans = {block.name: span for block, span in program.spans}
         self._count, self.columns = len(program.offset), np.zeros(v.count, dtype=bool)
         for name in _VARIABLES:
@@ -57,7 +57,8 @@ class Screen:
         self.limits = self.ratings | self._marks(*_LIMITS)
         self._lazy, self._cuts = (
             self._marks(*_LAZY),
-            self._marks("angle_cut", "bus_current", "output_chord", "control_step", *_PAIR_CUTS),
+            self._marks("angle_cut", "bus_current", "output_chord", "control_step", *_PAIR_CUTS)
+            | self._marks("tether"),
         )
 
     def _marks(self, *names: str) -> Bools:
@@ -85,6 +86,8 @@ class Screen:
                 spans[span] = power
             elif name == "bus_current":
                 spans[span] = np.maximum(-(program.matrix @ most)[span], 1e-6 * power**2)
+        if self._tethers is not None:
+            spans[self._spans["tether"]] = self._tethers.spans(box)
         if self.staged is not None:
             self.staged.spans(program, box, x, spans)
         return np.maximum(spans, 1e-20)
