@@ -18,6 +18,8 @@ from lrqc_bnb.support.arrays import Floats
 
 # A bound above every cost in its box, by this share of the size, shows that there is no point.
 CLEAR = 1e-6
+# A smaller barrier that leaves this share of the loss has met the margin for rounding.
+_STALLED = 0.8
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def bound(
 ) -> Relaxed:
     """The best bound of a source's attempts. A source in factored form needs the `forms`."""
     best, attempt = Relaxed(-math.inf, np.zeros(len(program.offset))), next(source, None)
+    loss = math.inf
     while attempt is not None:
         proven = _prove(program, attempt, goal, forms)
         accurate = attempt.settled and proven.loss <= goal.tolerated(proven.value)
@@ -89,6 +92,10 @@ def bound(
             return replace(best, converged=True)
         if (attempt.settled or is_stuck) and proven.value + proven.loss < goal.least:
             break
+        if attempt.factor is not None and attempt.settled and proven.shift < proven.loss / 2:
+            if proven.loss > _STALLED * loss:
+                break
+            loss = proven.loss
         try:
             attempt = None if stop() else source.send(proven)
         except StopIteration:

@@ -215,7 +215,12 @@ class _Convexifier:
             self._needed = self._easy = 0
             yield 0.0
             easy = -1
-        self._needed, self._easy, self._last = needed + 1, easy + 1, last / 3 or 1e-4
+        # An amount that has just had to be raised is held for one more iteration.
+        self._needed, self._easy, self._last = (
+            needed + 1,
+            easy + 1,
+            last / (3 if easy else 1) or 1e-4,
+        )
         while self._last < 1e10:
             yield self._last
             self._easy, self._last = 0, self._last * (3 if last else 100)

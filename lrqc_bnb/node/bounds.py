@@ -43,6 +43,8 @@ class Bound(Move):
         bound still rose, a far dearer form waits to see whether the children fail too."""
         if state.settled or self.name in state.bounded or (state.anchor and not self.is_full):
             return Need.NONE
+        if self.form != FACTORED and state.anchor and state.anchor.relaxed.tethers:
+            return Need.NONE  # without them, it would not reach the bound in hand
         can_wait = state.bounded and state.node.parent_gain > 0
         return Need.NONE if can_wait and self.work(state) > 8 * state.work else Need.MUST
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 from lrqc_bnb.node.bounds import Bound
 from lrqc_bnb.node.moves import Move, Need, Record, noted, worth_of
 from lrqc_bnb.node.points import LocalAtRoot
-from lrqc_bnb.node.probing import Probe
+from lrqc_bnb.node.probing import LEAST_LIFT, Probe
 from lrqc_bnb.node.rounds import Round
 from lrqc_bnb.node.state import Situation
 from lrqc_bnb.support.work import SECOND
 
 _SPLIT = "split"
-# A *lift* is the worth of one level of the tree. It is discounted by the first factor, as lifts
-# fall with depth and a split cannot be undone. The second is the least lift that is assumed.
-_CAUTION, _LEAST_LIFT = 0.6, 0.02
+# A *lift* is the worth of one level of the tree. It is discounted by this factor, as lifts fall
+# with depth and a split cannot be undone.
+_CAUTION = 0.6
 # The work that a whole search is taken to be given. Each split halves a node's share of it.
 _PATIENCE = 200 * SECOND
 # A probe's result is trusted until other moves have done this many times its work.
@@ -74,7 +74,7 @@ def _lift(state: Situation) -> float:
     """The lift of recent splits, or else of a probe, or else of the width most blamed for the
     gap."""
     if state.goal < math.inf:  # a trial cannot split
-        return _LEAST_LIFT
+        return LEAST_LIFT
     records = state.node._records
     if _SPLIT in records:
         lift = records[_SPLIT][0] / records[_SPLIT][1]
@@ -82,4 +82,4 @@ def _lift(state: Situation) -> float:
         lift = records[Probe.name][0]
     else:
         lift = worth_of(0.0 if state.shares is None else float(state.shares.max()))
-    return max(lift, _LEAST_LIFT)
+    return max(lift, LEAST_LIFT)

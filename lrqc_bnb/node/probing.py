@@ -13,6 +13,9 @@ from lrqc_bnb.tree.node import Node
 from lrqc_bnb.tree.protocols import Split
 from lrqc_bnb.tree.splits import best_place, split_of
 
+# A split is taken to be worth at least this to each child, as a narrower box pays at a later one.
+LEAST_LIFT = 0.02
+
 
 def probed(
     toolkit: Toolkit, bench: Bench, node: Node, splits: Sequence[Split], cutoff: float
@@ -51,6 +54,7 @@ class Probe(Move):
             split = split_of(toolkit.network, node, place, toolkit.settings.split)
             found = probed(toolkit, bench, node, [split], state.cutoff)
             children = (replace(state, node=replace(node, bound=bound)) for bound, _ in found)
-            lift = math.sqrt(math.prod(worth_of(child.gain_over(state)) for child in children))
+            gains = (child.gain_over(state) for child in children)
+            lift = math.sqrt(math.prod(max(worth_of(gain), LEAST_LIFT) for gain in gains))
             state = replace(state, node=replace(node, _ahead=ahead(found, bench.work)))
         yield Stage(state, self.phase, Deduced(solves=2 * (place is not None)), lift)
