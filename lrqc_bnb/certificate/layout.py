@@ -130,6 +130,8 @@ def _tethers(hints: Record, network: Network) -> Tethers:
         return Tethers.none()
     given = hints["tethers"]
     hub = indices(given, "hub", (None,), len(network.buses))
+    if len(hub) > 2 * len(homes(network)):  # which bounds the memory that they take
+        raise ValueError("the tethers are too many")
     centre = (complexes(given, name, hub.shape, 1e20) for name in ("ratio", "power"))
     return Tethers(indices(given, "current", hub.shape, len(homes(network))), hub, *centre)
 

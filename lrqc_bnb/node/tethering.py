@@ -10,6 +10,7 @@ from lrqc_bnb.node.bounds import WithRows
 from lrqc_bnb.node.moves import Need
 from lrqc_bnb.node.state import Situation, Solved
 from lrqc_bnb.node.toolkit import Toolkit
+from lrqc_bnb.relaxations.bus_currents import LOWEST_VOLTAGE
 from lrqc_bnb.relaxations.power import flow_terms
 from lrqc_bnb.support.arrays import Complexes, Floats, Ints
 
@@ -44,10 +45,12 @@ class WithTethers(WithRows):
         assert anchor is not None and anchor.relaxed.factor is not None
         factor = anchor.relaxed.factor
         (current, hub), old = self._chosen(anchor), task.tethers or Tethers.none()
-        is_new = ~np.isin(current * len(home) + hub, old.current * len(home) + old.hub)
-        current, hub = current[is_new], hub[is_new]
         near, far = factor.voltages[home[current]], factor.voltages[hub]
-        ratio = (near * far.conj()).sum(axis=1) / (abs(far) ** 2).sum(axis=1)
+        product = (near * far.conj()).sum(axis=1)
+        is_new = ~np.isin(current * len(home) + hub, old.current * len(home) + old.hub)
+        is_new &= abs(product) > LOWEST_VOLTAGE**2  # or there is no ratio to centre on
+        current, hub = current[is_new], hub[is_new]
+        ratio = product[is_new] / (abs(far[is_new]) ** 2).sum(axis=1)
         return replace(
             task, tethers=old + Tethers(current, hub, ratio, self._powers(factor.x)[current])
         )
