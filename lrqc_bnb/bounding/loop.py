@@ -20,6 +20,8 @@ from lrqc_bnb.support.arrays import Floats
 CLEAR = 1e-6
 # A smaller barrier that leaves this share of the loss has met the margin for rounding.
 _STALLED = 0.8
+# A shift of this share of the size, times the barrier, is small beside what that barrier loses.
+_TRIFLE = 0.003
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ class Relaxed:
     converged: bool = False
 
     @property
+    def lacks_rank(self) -> bool:
+        """Whether most of the loss is the shift, which a further column of V would remove."""
+        return not self.shift < self.loss / 2
+
+    @property
     def tethers(self) -> Tethers | None:
         return self.factor.tethers if self.factor else None
 
@@ -78,7 +85,7 @@ def bound(
 ) -> Relaxed:
     """The best bound of a source's attempts. A source in factored form needs the `forms`."""
     best, attempt = Relaxed(-math.inf, np.zeros(len(program.offset))), next(source, None)
-    loss = math.inf
+    losses: dict[int, float] = {}  # the latest, by the columns of V
     while attempt is not None:
         proven = _prove(program, attempt, goal, forms)
         accurate = attempt.settled and proven.loss <= goal.tolerated(proven.value)
@@ -92,10 +99,10 @@ def bound(
             return replace(best, converged=True)
         if (attempt.settled or is_stuck) and proven.value + proven.loss < goal.least:
             break
-        if attempt.factor is not None and attempt.settled and proven.shift < proven.loss / 2:
-            if proven.loss > _STALLED * loss:
+        if attempt.factor is not None and attempt.settled and not proven.lacks_rank:
+            if proven.loss > _STALLED * losses.get(attempt.factor.rank, math.inf):
                 break
-            loss = proven.loss
+            losses[attempt.factor.rank] = proven.loss
         try:
             attempt = None if stop() else source.send(proven)
         except StopIteration:
@@ -113,7 +120,7 @@ def _prove(program: ConicProgram, attempt: Attempt, goal: Goal, forms: Forms | N
     unmet = np.maximum(factor.x[forms.current] - program.hi[forms.current], 0)
     value = float(program.cost @ factor.x + 2 * factor.penalty @ unmet) + program.constant
     value += factor.unmet
-    trifle = max(goal.tolerated(value) / 50, 1e-8 * goal.size)
+    trifle = max(goal.tolerated(value) / 50, max(_TRIFLE * factor.barrier, 1e-8) * goal.size)
     form = form_bound(program, forms, program.cost, attempt.z, factor.squares, trifle)
     proven = form.value + program.constant
     if form.value > 2 * (abs(program.cost) @ program.reach) + CLEAR * goal.size:

@@ -1,8 +1,9 @@
 """The linear systems of the barrier method, on QDLDL.
 
 QDLDL analyses a pattern once for all solves, and the signs of its pivots give the inertia. On the
-factored form, of up to 116,000 rows, neither SuperLU nor feral-solver factorised faster. The latter
-pivots, and so converged on all 28 of the hardest solves against 27, but took twice the time.
+factored form, of up to 116,000 rows, SuperLU is no faster. feral-solver pivots, and so converged on
+all 28 of the hardest solves against 27, but took twice the time. Only on the densest factors, where
+QDLDL waits for memory, is it faster, by up to 1.7 times.
 """
 
 import numpy as np
@@ -41,6 +42,7 @@ class Kkt:
         self._variables, self._rows, self._row_of = variables, rows, jacobian[0]
         self._solver: qdldl.Solver | None = None
         self._work = 0.0  # of a factorisation, with its share of a step's other sums
+        self.is_dense = False  # whether a third of that work is due to the fill of the factors
 
     def set(self, hessian: Floats, jacobian: Floats) -> None:
         data = self._upper.data
@@ -64,8 +66,9 @@ class Kkt:
             self._solver.update(self._upper, upper=True)
         factor, pivots, _ = self._solver.factors()
         if not self._work:
-            products = np.square(np.diff(factor.indptr), dtype=float).sum()
-            self._work = 300 + 0.3 * len(pivots) + 5e-4 * float(products)
+            fill = 5e-4 * float(np.square(np.diff(factor.indptr), dtype=float).sum())
+            self._work = 300 + 0.3 * len(pivots) + fill
+            self.is_dense = 3 * fill > self._work
         spend(self._work)
         return (pivots < 0).sum() == self._rows and (pivots > 0).sum() == self._variables
 

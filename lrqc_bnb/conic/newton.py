@@ -59,6 +59,10 @@ class Newton:
             (row[self._in_jacobian], column[self._in_jacobian]),
         )
 
+    @property
+    def is_dense(self) -> bool:
+        return self._kkt.is_dense
+
     def run(
         self,
         x: Floats,

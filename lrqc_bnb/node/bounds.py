@@ -181,7 +181,7 @@ class WithRows(Bound):
         state, steps = replace(state, bounded=state.bounded | {self.name}), []
         (solved,) = bench.map([(tasks.bound, task)])
         if solved is not None and solved.value > least:
-            state = self._anchored(state, solved)
+            state = self._anchored(replace(state, bounded=before.bounded), solved)
             steps = [Wave((), solved.step)]
         yield Stage(state, self.phase, Deduced(steps, solves=1), worth_of(state.gain_over(before)))
 

@@ -32,8 +32,9 @@ Task = tuple[Callable[[Any, Any], Any], Any]
 # start-up. Processes take most of a second to start, but share no lock and can die alone.
 _SECONDS_BEFORE_PROCESSES = 2.0
 _ATTEMPTS = 3
-# After a stop, running tasks have this long to return what they have.
-SECONDS_OF_GRACE = 2.0
+# After a stop, running tasks have this long to return what they have, or this share of the time
+# that they have run: an iteration on a huge grid takes many seconds, and a task may hold a bound.
+SECONDS_OF_GRACE, _SHARE_OF_GRACE = 2.0, 0.04
 
 
 def available_cores() -> int:
@@ -151,9 +152,10 @@ class _Processes:
 
     def _await(self, running: set[Future[Any]]) -> None:
         """After a stop, a task that does not return in time is given up."""
+        began = time.monotonic()
         while running and not self._toolkit.stop():
             running = futures_wait(running, 0.1).not_done
-        futures_wait(running, SECONDS_OF_GRACE)
+        futures_wait(running, max(SECONDS_OF_GRACE, _SHARE_OF_GRACE * (time.monotonic() - began)))
 
     def interrupt(self) -> None:
         self._stop[1].close()

@@ -12,8 +12,9 @@ from lrqc_bnb.model.tethers import VARIABLES_EACH, Tethers
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints
 
 # Penalties on idle currents, in Iterate.unit: the first on a current of 1 p.u., and the first and
-# the largest on a current the size of Forms.noise.
-_FIRST, _FIRST_AT_NOISE, _MOST_AT_NOISE = 1e4, 3e-6, 3e-2
+# the largest on a current the size of Forms.noise. With a thirtieth of the first two, a congested
+# grid takes twice the iterations: its path strays into these currents, and must be led back.
+_FIRST, _FIRST_AT_NOISE, _MOST_AT_NOISE = 3e5, 1e-4, 3e-2
 # A further column begins with currents of this share of what the cuts leave room for. Larger ones
 # break the cuts, and smaller ones take many iterations to grow.
 _AMPLITUDE = 0.3

@@ -22,7 +22,7 @@ _LOSS_PER_BARRIER = 0.3
 _FIRST_BARRIER, _LAST_BARRIER, _STEP = 0.1, 1e-7, 0.04
 _MOST_COLUMNS = 4
 # Iteration limits, so that a stalled run costs a bounded time: for all solves together, for one
-# from a cold or a warm start, and for the centring.
+# from a cold or a warm start, and for one with a single column.
 _ITERATIONS, _COLD, _WARM, _CENTRING = 400, 120, 60, 30
 _MOST_ATTEMPTS = 12
 # An unfinished solve whose proof loses this many times the cost has diverged, as in an empty box.
@@ -56,6 +56,8 @@ def central_path(
         centred = path.solve(start, (first, first), _CENTRING)
         point = replace(centred, penalty=None) if centred.converged else start
         point = widened = path.widened(point)
+        if path.is_dense:
+            yield from _with_one_column(path, centred)
     else:
         gap = (goal.cutoff - goal.known) / goal.size
         first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
@@ -83,7 +85,7 @@ def central_path(
             wanted = abs(goal.tolerated(proven.value + proven.loss / 2)) / (
                 1.5 * proven.loss + 1e-300
             )
-            if proven.shift > proven.loss / 2 and point.rank < _MOST_COLUMNS:
+            if proven.lacks_rank and point.rank < _MOST_COLUMNS:
                 point = path.widened(point)
             else:  # a broken row is best taken in far from the boundary
                 barrier *= float(np.clip(wanted, *((_STEP, 0.3) if complete else (0.3, 1))))
@@ -93,6 +95,21 @@ def central_path(
             path.careful = True
             point, barrier = good or (widened, _FIRST_BARRIER * _STEP)
             first = min(barrier / _STEP, _FIRST_BARRIER)
+
+
+def _with_one_column(path: "_Path", point: Iterate) -> Source:
+    """The path from a centred point, for as long as its proofs ask for no second column.
+
+    That closes many grids without congestion. It is tried where the factors are dense, as a second
+    column then takes four to eight times the work. Elsewhere a failure would cost too much.
+    """
+    complete = False
+    while point.converged and point.z is not None:
+        proven = yield Attempt(point.x, point.z, complete, point)
+        if proven.lacks_rank or point.barrier < _LAST_BARRIER:
+            return
+        point = path.solve(point, (point.barrier, point.barrier * _STEP), _CENTRING)
+        complete = point.converged and path.take_in_rows(point)
 
 
 class _Path:
@@ -110,7 +127,7 @@ class _Path:
         self._program, self._screen, self._box, self._stop = program, screen, box, stop
         self._unit, self.iterations = goal.size / (_UNITS_PER_BUS * box.buses), 0
         self._rows = np.zeros(len(program.offset), dtype=bool)
-        self.careful, self._start = False, start.x
+        self.careful, self.is_dense, self._start = False, False, start.x
         gap = goal.cutoff - goal.known
         self._price = _PRICE * gap if start.z is not None and 0 < gap < np.inf else None
         # Without a cost, the question is whether there is any point. All rows then give way.
@@ -179,7 +196,7 @@ class _Path:
         solver = Factored(part, forms, start, spans)
         most = min(iterations, _ITERATIONS - self.iterations)
         found = solver.minimise(part.cost, start, barriers, most, self._stop, careful=self.careful)
-        self.iterations += found.iterations
+        self.iterations, self.is_dense = self.iterations + found.iterations, solver.is_dense
         if self._costless and found.converged:
             self._given = found.x[-1]
         found = replace(found, x=found.x[: len(program.cost)] * self._screen.columns)

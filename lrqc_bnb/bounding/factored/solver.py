@@ -66,6 +66,11 @@ class Factored:
         self._newton = Newton(problem, rough=True)
         spend(5e3 + 4 * len(problem.lo))
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether the solves so far have spent much of their work on the fill of their factors."""
+        return self._newton.is_dense
+
     def minimise(
         self,
         cost: Floats,
