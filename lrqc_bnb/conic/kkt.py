@@ -1,19 +1,12 @@
-"""The linear systems of the barrier method, on QDLDL.
-
-QDLDL analyses a pattern once for all solves, and the signs of its pivots give the inertia. On the
-factored form, of up to 116,000 rows, SuperLU is no faster. feral-solver pivots, and so converged on
-all 28 of the hardest solves against 27, but took twice the time. Only on the densest factors, where
-QDLDL waits for memory, is it faster, by up to 1.7 times.
-"""
+"""The linear systems of the barrier method."""
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
+from lrqc_bnb.conic.ldl import Ldl
 from lrqc_bnb.support.arrays import Floats, Ints
-from lrqc_bnb.support.work import spend
 
-# QDLDL does not pivot, so no diagonal entry may be 0. A variable gets the first, and a row the
+# Pivots keep their order, so no diagonal entry may be 0. A variable gets the first, and a row the
 # second times its norm. Ten times more slows convergence on stiff grids; less is lost to rounding.
 _ON_VARIABLES, _ON_ROWS = 1e-9, 1e-11
 # Refinement ends at this relative residual, or after this many further solves.
@@ -40,9 +33,7 @@ class Kkt:
         self._lower.data = self._upper.data
         self._place, self._diagonal = place[:-size], place[-size:]
         self._variables, self._rows, self._row_of = variables, rows, jacobian[0]
-        self._solver: qdldl.Solver | None = None
-        self._work = 0.0  # of a factorisation, with its share of a step's other sums
-        self.is_dense = False  # whether a third of that work is due to the fill of the factors
+        self.factors = Ldl(self._upper)
 
     def set(self, hessian: Floats, jacobian: Floats) -> None:
         data = self._upper.data
@@ -57,30 +48,16 @@ class Kkt:
         """With [a, b] on the diagonal. Says whether the inertia is that of a minimum."""
         self._upper.data[self._diagonal] = self._own + diagonal + self._shift
         self._surplus = self._own + diagonal + 2 * self._shift
-        if self._solver is None:
-            try:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            except (RuntimeError, ValueError):  # a pivot of 0, which `update` leaves in D
-                return False
-        else:
-            self._solver.update(self._upper, upper=True)
-        factor, pivots, _ = self._solver.factors()
-        if not self._work:
-            fill = 5e-4 * float(np.square(np.diff(factor.indptr), dtype=float).sum())
-            self._work = 300 + 0.3 * len(pivots) + fill
-            self.is_dense = 3 * fill > self._work
-        spend(self._work)
-        return (pivots < 0).sum() == self._rows and (pivots > 0).sum() == self._variables
+        return self.factors.factorise() == (self._variables, self._rows)
 
     def solve(self, target: Floats) -> Floats:
         """Refined against the matrix without its shift. Each correction is chosen to leave the
         least residual, as plain refinement diverges where the factors are poor."""
-        assert self._solver is not None
-        x = self._solver.solve(target)
+        x = self.factors.solve(target)
         left, enough = target - self._times(x), _RESIDUAL**2 * (target @ target)
         earlier: list[tuple[Floats, Floats]] = []
         while len(earlier) < _REFINEMENTS and left @ left > enough:
-            step = self._solver.solve(left)
+            step = self.factors.solve(left)
             effect = self._times(step)
             for old_step, old_effect in earlier:
                 shared = effect @ old_effect

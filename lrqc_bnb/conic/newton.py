@@ -61,7 +61,7 @@ class Newton:
 
     @property
     def is_dense(self) -> bool:
-        return self._kkt.is_dense
+        return self._kkt.factors.is_dense
 
     def run(
         self,

@@ -4,6 +4,7 @@ The program is not convex, but only its multipliers are used, and any multiplier
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -60,9 +61,9 @@ class Factored:
         fixed = 2 * like.rank * self._reference + np.arange(1, 2 * like.rank)
         problem.lo[fixed] = problem.hi[fixed] = 0
         most = np.maximum(np.sqrt(program.hi[forms.current]), restated.scale)
-        self._force = np.repeat(_PULL * restated.scale / most * (like.penalty == 0), like.rank - 1)
+        force = np.repeat(_PULL * restated.scale / most * (like.penalty == 0), like.rank - 1)
         places = np.arange(restated.phasors // 2).reshape(-1, like.rank)
-        self._pulled = places[len(forms.w) :, 1:].ravel()
+        self._pull = partial(_pull, restated.phasors, places[len(forms.w) :, 1:].ravel(), force)
         self._newton = Newton(problem, rough=True)
         spend(5e3 + 4 * len(problem.lo))
 
@@ -86,10 +87,10 @@ class Factored:
         search."""
         (first, last), problem = barriers, self._problem
         with np.errstate(all="ignore"):
-            x = self._vector(start)
+            x, pull = self._vector(start), self._pull  # no cycle through `self`: see ldl.py
             # Ipopt's line search needs the pull in the cost, where it cannot turn with x.
-            self._set_cost(cost, careful * last * self._pull(x))
-            problem.pull = lambda x: 0.0 if careful else last * self._pull(x)
+            self._set_cost(cost, careful * last * pull(x))
+            problem.pull = lambda x: 0.0 if careful else last * pull(x)
             problem.go_on, problem.iterations = lambda: not stop(), 0
             warm = None if start.z is None else self._multipliers(start, cost, x, first)
             if careful:
@@ -105,16 +106,6 @@ class Factored:
         slopes = np.zeros(restated.count)
         slopes[restated.phasors :][: len(restated.scalars)] = cost[restated.scalars] / self._unit
         self._problem.set_cost(features @ restated.features, slopes - pull)
-
-    def _pull(self, x: Floats) -> Floats:
-        """The outward pull on the currents of the further columns; see _PULL. It acts along each
-        current's direction at x, so that it gives no current a reason to turn."""
-        pull, phasors = np.zeros(len(x)), x[: self._as.phasors].view(complex)
-        own = phasors[self._pulled]
-        pull[: self._as.phasors].view(complex)[self._pulled] = (
-            self._force * own / (abs(own) + 1e-300)
-        )
-        return pull
 
     def _vector(self, start: Iterate) -> Floats:
         forms, restated, voltages = self._forms, self._as, start.voltages
@@ -171,6 +162,15 @@ class Factored:
         return replace(
             start, voltages=voltages, x=x, z=z, squares=squares, converged=found.converged
         )
+
+
+def _pull(phasors: int, places: Ints, force: Floats, x: Floats) -> Floats:
+    """The outward pull on the currents of the further columns; see _PULL. It acts along each
+    current's direction at x, so that it gives no current a reason to turn. The first `phasors`
+    entries of x are complex numbers, among which the currents have these `places`."""
+    pull, own = np.zeros(len(x)), x[:phasors].view(complex)[places]
+    pull[:phasors].view(complex)[places] = force * own / (abs(own) + 1e-300)
+    return pull
 
 
 def _centred(signed: Floats, value: Floats, lo: Floats, hi: Floats, barrier: float) -> list[Floats]:
