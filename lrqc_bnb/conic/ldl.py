@@ -2,7 +2,7 @@
 
 QDLDL works entry by entry, and nothing that was tried is faster on the sparse factors of most grids.
 But it reads a column once for each of its entries, so on a large meshed grid it waits for memory.
-There feral, which works on dense fronts, takes less than half of the time.
+There feral, which works on dense fronts, takes down to half of the time. Its threads gain little.
 """
 
 import feral
@@ -15,8 +15,6 @@ from lrqc_bnb.support.work import spend
 
 # The work of each row, with its share of a step's other sums, and of each product of two entries.
 _BY_ENTRIES, _BY_FRONTS = np.array([0.3, 5e-4]), np.array([2.0, 1.5e-4])
-# QDLDL's products take at least twice as long once its factor has left the processor's cache.
-_CACHED_ENTRIES = 1e6
 
 
 class Ldl:
@@ -54,8 +52,8 @@ class Ldl:
         rows, fill = (_BY_ENTRIES * counts).tolist()
         self._work, self.is_dense = 300 + rows + fill, 2 * fill > 300 + rows
         by_fronts = float(_BY_FRONTS @ counts)
-        if factor.nnz > _CACHED_ENTRIES and by_fronts < rows + 2 * fill:
-            self._work, self._by_fronts = min(by_fronts, self._work), _Fronts(self._upper)
+        if by_fronts < rows + fill:
+            self._work, self._by_fronts = 300 + by_fronts, _Fronts(self._upper)
 
     def solve(self, target: Floats) -> Floats:
         """With the latest factors."""

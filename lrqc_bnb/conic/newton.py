@@ -3,7 +3,8 @@
 It follows Waechter and Biegler (2006) in its barriers, tests and inertia correction, and so ends
 where Ipopt would. It has no line search, no restoration and no pivoting, so it can fail where Ipopt
 does not. Each step is corrected by its second-order terms: the rows' too, if the problem has a
-method `second_order`.
+method `second_order`. It may also have `joints`: those of its variables and those of its rows, as
+in kkt.py.
 """
 
 from collections.abc import Iterator
@@ -52,11 +53,13 @@ class Newton:
         (left, right), (row, column) = problem.hessianstructure(), problem.jacobianstructure()
         self._places = row, column
         self._in_hessian, self._in_jacobian = free[left] & free[right], free[column]
+        variables, rows = getattr(problem, "joints", np.zeros((2, 2, 0), dtype=np.int64))
         self._kkt = Kkt(
             self._count,
             len(problem.row_lo),
             (left[self._in_hessian], right[self._in_hessian]),
             (row[self._in_jacobian], column[self._in_jacobian]),
+            np.c_[variables[:, free[variables].all(axis=0)], self._count + rows],
         )
 
     @property

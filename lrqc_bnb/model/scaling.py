@@ -10,13 +10,15 @@ from lrqc_bnb.model.curves import Curve
 from lrqc_bnb.model.network import Network
 from lrqc_bnb.model.point import OperatingPoint
 from lrqc_bnb.model.sides import Quantity
-from lrqc_bnb.support.arrays import Floats
+from lrqc_bnb.model.topology import find_islands
+from lrqc_bnb.support.arrays import Floats, Ints
 
 # In per unit: a grid that moves less than the first is tiny, and a limit above the second says
 # nothing about what it moves.
 _TINY, _UNLIMITED = 0.25, 1e3
 # Where a typical load causes a smaller drop than this, solvers lose the flow in rounding.
 _TOO_STIFF = 1e-5
+_BREAKER = 1e5  # an admittance, over the unit of power
 # The power of a power that each Quantity is.
 _DEGREE = np.array([{"VM": 0, "W": 0, "SQUARE": 2}.get(each.name, 1) for each in Quantity])
 
@@ -37,6 +39,18 @@ def typical_drops(network: Network) -> Floats:
 
 def is_stiff(network: Network) -> bool:
     return bool((typical_drops(network) < _TOO_STIFF).any())
+
+
+def joints(network: Network) -> Ints:
+    """(2, count): the buses that breakers join to another, and the first bus of each one's group.
+    A *breaker* is any branch so strong that a factorisation would lose its neighbours beside it."""
+    pairs, count = network.pairs, len(network.buses)
+    is_breaker = pairs.strength > _BREAKER * power_unit(network)
+    if is_breaker.any():
+        is_breaker &= typical_drops(network) < 1
+    group = find_islands(count, pairs.first[is_breaker], pairs.second[is_breaker])
+    heads = np.unique(group, return_index=True)[1][group]
+    return np.array([np.arange(count), heads])[:, heads != np.arange(count)]
 
 
 def power_unit(network: Network) -> float:

@@ -23,6 +23,7 @@ _OPTIONS: ipopt.Options = {
 _LED_FROM = 50
 # Newton's first and last barrier. Ipopt goes on from there, and must not move the point inward.
 BARRIERS, TOLERANCE = (10.0, 2e-9), 2e-7
+_ROUNDING = 1e-15  # of a flow, over its branch's admittance
 # Ipopt is first given the rows that are this near to a limit, as a share of the limit.
 _NEAR = 0.1
 # From the optimum of a similar network, with its prices, Newton goes the whole way alone.
@@ -47,7 +48,9 @@ class LocalSolver:
         self._network = network = self._rebased.network
         self._model = PolarModel(network)
         self._root = root_box(network)
-        self.leads = len(network.buses) >= _LED_FROM
+        # Ipopt alone seldom converges across a breaker, where a flow has few digits.
+        self.leads = len(network.buses) >= _LED_FROM or self._model.joints.size > 0
+        self._tolerance = max(TOLERANCE, _ROUNDING * network.pairs.strength.max(initial=0))
 
     def solve(
         self,
@@ -83,7 +86,7 @@ class LocalSolver:
                     return point
                 x = self._model.vector(flat_start(self._network))
                 max_iterations = min(max_iterations, 2 * _WARM_ITERATIONS)  # there may be no point
-            if self.leads and (led := _led(problem, x, max_iterations)) is not None:
+            if self.leads and (led := self._led(problem, x, max_iterations)) is not None:
                 point = self._checked(*led, priced=box is None)
             if point is None and not (self.leads and quick):
                 point = self._checked(*run_ipopt(problem, x, max_iterations), priced=box is None)
@@ -93,14 +96,18 @@ class LocalSolver:
         point = self._model.point(x, rows if priced else None)
         return self._rebased.restored(point) if point.is_feasible(self._network) else None
 
-
-def _led(problem: PolarProblem, start: Floats, most: int) -> tuple[Floats, Floats | None] | None:
-    """As `run_ipopt`, from where Newton converges, and on the rows that are near their limits."""
-    found = Newton(problem).run(start, None, BARRIERS, most, TOLERANCE)
-    return finished(problem, found) if found.converged else None
+    def _led(
+        self, problem: PolarProblem, start: Floats, most: int
+    ) -> tuple[Floats, Floats | None] | None:
+        """As `run_ipopt`, from where Newton converges."""
+        found = Newton(problem).run(start, None, BARRIERS, most, self._tolerance)
+        if found.converged and self._tolerance > TOLERANCE:  # Ipopt could do no better
+            return found.x.clip(problem.lo, problem.hi), found.multipliers.rows
+        return finished(problem, found) if found.converged else None
 
 
 def finished(problem: Any, newton: ipopt.Outcome) -> tuple[Floats, Floats | None]:
+    """Ipopt's last steps, at first on the rows that are near their limits."""
     x, warm, _ = newton
     for share in (_NEAR, np.inf):
         near = NearRows(problem, x, share)

@@ -34,7 +34,7 @@ class Moving:
         self.row_lo, self.row_hi = np.r_[inner.row_lo, zeros], np.r_[inner.row_hi, zeros]
         self.lo, self.hi = np.r_[inner.lo, -free], np.r_[inner.hi, free]
         self.pull = np.zeros(len(self.owners))  # a further cost on each t
-        self.intermediate = inner.intermediate
+        self.intermediate, self.joints = inner.intermediate, inner.joints
 
     def confine(self, least: Floats, most: Floats) -> None:
         """Bound each control's value."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from lrqc_bnb.conic.ipopt import Multipliers
 from lrqc_bnb.model import Box, Network, OperatingPoint, Quantity, root_box
+from lrqc_bnb.model.scaling import joints
 from lrqc_bnb.primal import linear
 from lrqc_bnb.primal.equations import PolarEquations, State
 from lrqc_bnb.primal.objective import PolarCost
@@ -26,6 +27,8 @@ class PolarModel:
         self.equations, self.cost = PolarEquations(network), PolarCost(network)
         self.cost_unit = self.cost.unit
         self.outputs = slice(2 * len(buses), 2 * len(buses) + 2 * len(gens))
+        # Angles and P balances come first among the variables and the rows, then voltages and Q.
+        self.joints = np.hstack([(joined := joints(network)), joined + len(buses)])
         self.fixed_rows = linear.coupling_rows(network) + linear.segment_rows(network, self.cost)
 
         # What the outputs add to the equations' rows: coefficient * x[column] ** power.
@@ -123,6 +126,7 @@ class PolarProblem:
         self._rows = rows = (
             model.fixed_rows + linear.angle_rows(network, box, va) + linear.skew_rows(network, box)
         )
+        self.joints = model.joints, model.joints
         self._last: tuple[bytes, State] | None = None
 
         self.lo, self.hi = model.bounds(box)

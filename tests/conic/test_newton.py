@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lrqc_bnb import read_case
+from lrqc_bnb import Settings, read_case, solve, verify
 from lrqc_bnb.conic.kkt import Kkt
 from lrqc_bnb.conic.newton import Newton
 from lrqc_bnb.primal import LocalSolver, flat_start
@@ -43,3 +43,38 @@ def test_a_system_is_solved_and_a_wrong_inertia_is_seen():
     whole = np.block([[hessian, jacobian.T], [jacobian, -0.1 * np.eye(2)]])
     assert kkt.solve(target) == pytest.approx(np.linalg.solve(whole, target), rel=1e-6)
     assert not kkt.factorise(np.r_[np.full(5, -100.0), -0.1, -0.1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_joints_change_neither_the_solution_nor_the_inertia(seed):
+    rng, lower = np.random.default_rng(seed), np.tril_indices(6)
+    root, jacobian = rng.normal(size=(6, 6)), rng.normal(size=(3, 6))
+    hessian, target = root @ root.T, rng.normal(size=9)
+    diagonal = np.r_[rng.uniform(1, 2, 6), -rng.uniform(0.1, 1, 3)]
+    kkt = Kkt(6, 3, lower, np.nonzero(jacobian), np.array([[0, 4, 5, 8], [2, 2, 1, 6]]))
+    kkt.set(hessian[lower], jacobian.ravel())
+    assert kkt.factorise(diagonal)
+    whole = np.block([[hessian, jacobian.T], [jacobian, np.zeros((3, 3))]]) + np.diag(diagonal)
+    assert kkt.solve(target) == pytest.approx(np.linalg.solve(whole, target), rel=1e-6)
+    assert not kkt.factorise(diagonal - 100)
+
+
+@pytest.mark.parametrize("reactance", [1e-5, 1e-7, 1e-8])
+@pytest.mark.parametrize("case", ["case30_ieee", "case118_ieee"])
+def test_a_grid_with_breakers_closes_at_the_cost_of_the_grid_without(tmp_path, case, reactance):
+    plain = read_case(f"pglib_opf_{case}")
+    source = plain.source
+    bus, branch = source.bus.copy(), source.branch.copy()
+    for row in (0, 1, 10):  # the first two leave the same bus
+        end, number = branch[row, 0], len(bus) + 1
+        bus = np.r_[bus, bus[bus[:, 0] == end]]
+        bus[-1, :6] = number, 1, 0, 0, 0, 0
+        branch = np.r_[branch, [[end, number, 0, reactance, 0, 0, 0, 0, 0, 0, 1, -360, 360]]]
+        branch[row, 0] = number
+    tables = {"bus": bus, "gen": source.gen, "branch": branch, "gencost": source.extras["gencost"]}
+    network = read_case({"version": "2", "baseMVA": source.base_mva, **tables})
+    result = solve(network, Settings(jobs=1, node_limit=1, obbt="off"), certificate=tmp_path / "c")
+    cost = LocalSolver(plain).solve(flat_start(plain)).cost(plain)
+    assert result.status == "optimal" and result.point.price_p is not None
+    assert result.upper_bound == pytest.approx(cost, rel=1e-6 + 5 * reactance)
+    assert verify(network, tmp_path / "c").proves(1e-4)

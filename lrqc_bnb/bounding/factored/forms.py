@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lrqc_bnb.conic.program import ConicProgram
-from lrqc_bnb.model.scaling import power_unit
+from lrqc_bnb.model.scaling import joints, power_unit
 from lrqc_bnb.relaxations.bus_currents import admittances
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints, summed
@@ -35,6 +35,7 @@ class Forms:
     admittances: sparse.csr_array
     power: float  # the unit of power: 1 p.u., or less on a grid that carries very little
     units: Floats  # about the most that each entry of V can be
+    joints: Ints  # as in model/scaling.py
 
     @classmethod
     def of(cls, relaxation: Relaxation) -> "Forms":
@@ -55,6 +56,7 @@ class Forms:
             admittances(network),
             power_unit(network),
             np.r_[np.ones(len(core)), np.maximum(network.stages.current, 1e-6)],
+            joints(network),
         )
 
     def part(self, columns: Ints) -> "Forms":
@@ -72,6 +74,7 @@ class Forms:
             admittances=self.admittances[core][:, bus],
             power=self.power,
             units=self.units[bus],
+            joints=number[self.joints[:, bus[self.joints].all(axis=0)]],
         )
 
     @cached_property

@@ -98,6 +98,16 @@ class Restated:
             np.where((equal | conic)[self.linear], 0, np.inf), program.hi[w], np.full(cones, np.inf)
         ]
 
+    def joints(self) -> tuple[Ints, Ints]:
+        """Those of the entries of V, and those of the ties; see conic/kkt.py."""
+        forms, slots = self._forms, np.arange(2 * self._rank)
+        tied = forms.joints[:, np.isin(forms.joints, forms.core).all(axis=0)]
+        voltages, ties = (
+            (len(slots) * each[:, :, None] + slots).reshape(2, -1)
+            for each in (forms.joints, np.searchsorted(forms.core, tied))
+        )
+        return voltages, self.cuts[2] + ties
+
     def _rows(
         self,
         lifted: sparse.csr_array,

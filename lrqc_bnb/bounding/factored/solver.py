@@ -64,6 +64,7 @@ class Factored:
         force = np.repeat(_PULL * restated.scale / most * (like.penalty == 0), like.rank - 1)
         places = np.arange(restated.phasors // 2).reshape(-1, like.rank)
         self._pull = partial(_pull, restated.phasors, places[len(forms.w) :, 1:].ravel(), force)
+        problem.joints = restated.joints()
         self._newton = Newton(problem, rough=True)
         spend(5e3 + 4 * len(problem.lo))
 
