@@ -38,33 +38,37 @@ def eliminate(
     """
     kept = np.zeros(len(most), dtype=bool) if kept is None else kept
     factor = _factor(matrix, kept)
-    size, ones = abs(factor), factor.astype(bool).astype(float)
-    rest = (matrix - factor @ factor.conj().T).tocoo()
+    size, rest = abs(factor), matrix - factor @ factor.conj().T
+    ones = sparse.csr_array((np.ones(size.nnz), size.indices, size.indptr), size.shape)
     # Both parts of a sum of k complex products are off by at most (k + 1) U of its terms.
-    terms = size @ size.T
-    rounding = 1.5 * U * (terms.multiply(ones @ ones.T) + 2 * terms) + 2 * U * abs(rest)
-    out = ~(kept[rest.row] & kept[rest.col])
-    left = abs(rest.data[out]) @ (most[rest.row[out]] * most[rest.col[out]])
-    loss = (left + most @ (rounding @ most)) * SAFETY + 1e-140
-    return rest.tocsr()[kept][:, kept], float(loss) if loss < np.inf else np.inf
+    terms, counts = size @ size.T, ones @ ones.T
+    counts.data += 2
+    row = np.repeat(np.arange(len(most)), np.diff(rest.indptr))
+    worth = abs(rest.data) * most[row] * most[rest.indices]
+    rounding = 1.5 * U * most @ (terms.multiply(counts) @ most) + 2 * U * worth.sum()
+    loss = (worth[~(kept[row] & kept[rest.indices])].sum() + rounding) * SAFETY + 1e-140
+    schur = rest[kept][:, kept] if kept.any() else sparse.csr_array((0, 0), dtype=complex)
+    return schur, float(loss) if loss < np.inf else np.inf
 
 
 def _factor(matrix: sparse.csr_array, kept: Bools) -> sparse.csr_array:
     """The columns of a Cholesky factor for the buses that are not kept; none if that fails."""
     # A bus that the form does not touch needs no column.
     gone, stay = np.flatnonzero(~kept & (matrix.diagonal() != 0)), np.flatnonzero(kept)
-    lu = factorised(matrix[gone][:, gone]) if len(gone) else None
-    if lu is None:
+    own = matrix if len(gone) == len(kept) else matrix[gone][:, gone]
+    if not len(gone) or (lu := factorised(own)) is None:
         return sparse.csr_array((len(kept), 1), dtype=complex)
-    gone, root = gone[np.argsort(lu.perm_c)], np.sqrt(lu.U.diagonal())
+    gone, left, right = gone[np.argsort(lu.perm_c)], lu.L, lu.U
+    root, shape = np.sqrt(right.diagonal()), (len(gone), len(gone))
     # Rounding sets L and U apart, at times far. With their mean that counts only by its square.
-    lower = (lu.L @ sparse.diags_array(root) + (sparse.diags_array(1 / root) @ lu.U).conj().T) / 2
-    parts = [lower]
-    coupling = matrix[gone][:, stay]
-    border = np.unique(coupling.indices)
-    if len(border):
-        solved = spsolve_triangular(lower.tocsr(), coupling[:, border].toarray())
-        parts.append(sparse.csr_array(solved.conj().T))
-    found = sparse.vstack(parts, format="coo")
-    places = np.r_[gone, stay[border]][found.row], found.col
-    return sparse.csr_array((found.data, places), shape=(len(kept), len(gone)))
+    of_left, of_right = (np.repeat(np.arange(len(gone)), np.diff(f.indptr)) for f in (left, right))
+    rows, columns = np.r_[left.indices, of_right], np.r_[of_left, right.indices]
+    values = np.r_[left.data * root[of_left], (right.data * (1 / root)[right.indices]).conj()] / 2
+    places = gone[rows], columns
+    if len(stay) and len(border := np.unique((coupling := matrix[gone][:, stay]).indices)):
+        lower = sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+        solved = spsolve_triangular(lower, coupling[:, border].toarray())
+        column, row = np.nonzero(solved)
+        values = np.r_[values, solved[column, row].conj()]
+        places = np.r_[places[0], stay[border][row]], np.r_[columns, column]
+    return sparse.csr_array((values, places), shape=(len(kept), len(gone)))

@@ -1,7 +1,8 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and a few operations on arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -25,3 +26,11 @@ def of_others(group: Ints, values: Floats) -> Floats:
 def summed(index: Ints, values: Floats, count: int = 0) -> Floats:
     """The sum of the values at each index. Unlike np.bincount, floats even if there are none."""
     return np.bincount(index, values, count).astype(np.float64, copy=False)
+
+
+def scaled_rows(factors: Floats | Bools, matrix: sparse.csr_array) -> sparse.csr_array:
+    """Each row times its factor, in a fraction of the time that a diagonal matrix takes."""
+    values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    result = sparse.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    result.eliminate_zeros()
+    return result

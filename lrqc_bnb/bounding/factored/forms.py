@@ -10,7 +10,7 @@ from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.model.scaling import joints, power_unit
 from lrqc_bnb.relaxations.bus_currents import admittances
 from lrqc_bnb.relaxations.relaxation import Relaxation
-from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints, summed
+from lrqc_bnb.support.arrays import Bools, Complexes, Floats, Ints, scaled_rows, summed
 
 # A current under this share of its bus's stiffness is lost in the rounding of its square.
 _NOISE = 1.5e-7
@@ -137,7 +137,7 @@ class Forms:
 
     def squares(self, weights: Floats) -> sparse.csr_array:
         """The matrix S with V^H S V = weights @ x[squared]."""
-        return self.adjoint @ (sparse.diags_array(weights) @ self.roots)
+        return self.adjoint @ scaled_rows(weights, self.roots)
 
     def sizes(self, r: Floats, weights: Floats) -> Floats:
         """For each bus, the magnitudes of all terms in its row of across(r) + squares(weights)."""

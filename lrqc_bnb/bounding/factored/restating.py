@@ -13,7 +13,7 @@ from scipy import sparse
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.bounding.factored.quadratic import Quadratics
 from lrqc_bnb.conic.program import Cone, ConicProgram
-from lrqc_bnb.support.arrays import Bools, Floats, Ints
+from lrqc_bnb.support.arrays import Bools, Floats, Ints, scaled_rows
 
 # Each current is scaled by its largest value, clipped to this range (p.u.).
 _CURRENT_UNITS = (1e-2, 1e1)
@@ -78,7 +78,7 @@ class Restated:
         own = _selection(self.entries, tail + np.arange(len(self.entries)), shape)
         self.cones = Cones(
             program.cone_of_row[self.conic],
-            (_scaled(~stood_for, plain) + own)[self.conic],
+            (scaled_rows(~stood_for, plain) + own)[self.conic],
             np.where(stood_for, 0.0, program.offset)[self.conic],
         )
         priced = np.isin(forms.columns, np.r_[forms.squared, wanted, np.flatnonzero(program.cost)])
@@ -120,7 +120,7 @@ class Restated:
         (left, right, features), ties, cones = self._features(*places), self._ties(), self.cones
         count, head = len(self.bounded), lifted.shape[1]
         voltages = _selection(np.arange(count), self.bounded, (count, head))
-        rows = sparse.vstack([_scaled(self.weights, lifted[self.linear]), voltages])
+        rows = sparse.vstack([scaled_rows(self.weights, lifted[self.linear]), voltages])
         products = sparse.block_diag([rows @ features[:head], cones.squares], format="csr")
         products.resize((products.shape[0] + ties.shape[0], products.shape[1]))
         features.resize((features.shape[0], products.shape[1]))
@@ -128,7 +128,10 @@ class Restated:
         kept = np.r_[priced, np.ones(features.shape[0] - len(priced))] @ abs(features) > 0
         kept[products.indices] = True
         left, right = (np.r_[each, np.arange(self.count)][kept] for each in (left, right))
-        linear = _scaled(self.weights, plain[self.linear]), sparse.csr_array((count, self.count))
+        linear = (
+            scaled_rows(self.weights, plain[self.linear]),
+            sparse.csr_array((count, self.count)),
+        )
         constant = np.r_[self.weights * offset[self.linear], np.zeros(count), cones.constant]
         quadratics = Quadratics(
             left=np.maximum(left, right),
@@ -191,7 +194,7 @@ class Cones:
         places, shape = (self._cone, np.arange(len(cone))), (len(self._heads), len(cone))
         sums = sparse.csr_array((self._sign, places), shape=shape)
         self.squares = sums @ entries.power(2)
-        self.slopes = sums @ _scaled(2 * offset, entries)
+        self.slopes = sums @ scaled_rows(2 * offset, entries)
         self.constant = sums @ offset**2
 
     def vectors(self, multipliers: Floats, x: Floats) -> Floats:
@@ -204,14 +207,6 @@ class Cones:
         return z[self._heads] / np.maximum(unit, 1e-12)
 
 
-def _scaled(factors: Floats | Bools, matrix: sparse.csr_array) -> sparse.csr_array:
-    """Each row times its factor."""
-    values = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    result = sparse.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
-    result.eliminate_zeros()
-    return result
-
-
 def _selection(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
@@ -220,7 +215,7 @@ def _by_injections(lifted: sparse.csr_array, balance: Bools) -> sparse.csr_array
     """The rows over the forms, with V conj(I) as further columns in place of a balance's flows."""
     rows = np.flatnonzero(balance)
     injections = _selection(rows, np.arange(len(rows)), (len(balance), len(rows)))
-    return sparse.hstack([_scaled(~balance, lifted), injections], format="csr")
+    return sparse.hstack([scaled_rows(~balance, lifted), injections], format="csr")
 
 
 def _implied_voltages(
