@@ -22,6 +22,8 @@ PUSH = 1e-3
 _TO_BOUNDARY = 0.95
 # A run whose steps have lately been shorter than this is stuck, as where there is no point.
 _JAMMED = 2e-3
+# Once whole steps move nothing, up to this many tolerances of the gradient are taken as rounding.
+_NOISY = 1e3
 # In the Hessian, an inequality's multiplier stays within this factor of that of its limit.
 _APART = 2.0
 # With `rough`, the least weight of an inequality's residual, and that of the dual residual.
@@ -78,7 +80,7 @@ class Newton:
         come down to the barrier, or to a `tolerance` that rounding may ask for."""
         problem, count, (barrier, last) = self._problem, self._count, barriers
         now, convexifier, converged = self._start(x, warm, barrier), _Convexifier(), False
-        pace = 1.0
+        pace, is_still = 1.0, False
         for iteration in range(most + 1):
             x = now.u[:count]
             slopes = problem.jacobian(x)
@@ -87,7 +89,9 @@ class Newton:
             error = self._error(now, unmet, gradient)
             if not problem.intermediate(0, iteration, 0, abs(unmet).max(initial=0)):
                 break
-            converged = error <= max(last, tolerance) and _off_centre(now, last) <= last
+            is_noise = is_still and abs(unmet).max(initial=0) <= tolerance
+            allowed = _NOISY * tolerance if is_noise else max(last, tolerance)
+            converged = error <= allowed and _off_centre(now, last) <= last
             if converged or iteration == most:
                 break
             while (
@@ -100,6 +104,7 @@ class Newton:
             if not any(self._factorise(curvature, each) for each in convexifier.attempts()):
                 break
             now, length = self._stepped(now, gradient, unmet, barrier)
+            is_still = length == 1 and abs(now.u[:count] - x).max() < tolerance / 10
             if (pace := 0.7 * pace + 0.3 * length) < _JAMMED:
                 break
         limits = np.zeros((2, len(now.u)))

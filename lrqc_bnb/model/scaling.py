@@ -119,7 +119,8 @@ class Rebased:
 
     def box(self, box: Box) -> Box:
         unit = np.where(box.kinds == 3, self._unit, 1)
-        return box.with_bounds(box.lo / unit, box.hi / unit)
+        limits = None if box.limits is None else box.limits / self._unit
+        return replace(box, lo=box.lo / unit, hi=box.hi / unit, limits=limits)
 
     def restored(self, point: OperatingPoint) -> OperatingPoint:
         unit, prices = self._unit, point.shadow_prices

@@ -6,23 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrqc_bnb.model import Box, Network, OperatingPoint
+from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.node import tasks
 from lrqc_bnb.node.incumbent import better, is_no_dearer
 from lrqc_bnb.node.moves import Bench, Move, Need, worth_of
 from lrqc_bnb.node.state import Situation, Stage
+from lrqc_bnb.node.tasks import ITERATIONS, MOST_ITERATIONS
 from lrqc_bnb.primal import flat_start, random_start, start_from_coordinates, stored_start
 from lrqc_bnb.support.work import SECOND
 from lrqc_bnb.tree.features import between_steps
 from lrqc_bnb.tree.node import Node
 
-# Iteration limits. A local solve that needs more than the first seldom succeeds. The second is for
-# the starts that are the best hope of any point at all.
-_ITERATIONS, _MOST_ITERATIONS = 80, 300
 # Below the root, a relaxed point within this much power (p.u.) of feasible is always tried.
 _NEARLY_FEASIBLE = 1e-3
 # The same for an isolated node with levers. It has no incumbent to end a hopeless rounding.
 _FEASIBLE = 1e-5
+_FROM_RELAXED = 10.0  # the appeal of the first solve from the relaxed point
 _ROUGH = frozenset(f"bound_{form}" for form in (tasks.FACTORED, tasks.DROPS))
 
 
@@ -59,12 +58,14 @@ class LocalAtRoot(_Local):
             return Need.NONE
         if not state.started:
             return Need.FIRST
-        is_ripe = state.settled and state.point is not None and "relaxed" not in state.started
-        return Need.MUST if state.incumbent is None or is_ripe else Need.MAYBE
+        return Need.MUST if state.incumbent is None else Need.MAYBE
 
     def appeal(self, state: Situation) -> float:
-        """A first point is worth as much as a bound, where bounds take long enough to wait for."""
-        return 1.0 if state.incumbent else min(self.work(state) / SECOND, 1) / self.hope
+        """A first point is worth as much as a bound, where bounds take long enough to wait for.
+        After that, the relaxed point is by far the best of the starts."""
+        if state.incumbent is None:
+            return min(self.work(state) / SECOND, 1) / self.hope
+        return _FROM_RELAXED if state.point is not None and "relaxed" not in state.started else 1.0
 
     def _kinds(self, state: Situation) -> list[str]:
         if not state.started:
@@ -72,33 +73,38 @@ class LocalAtRoot(_Local):
         kinds = ["relaxed"] * (state.point is not None)
         if state.incumbent is None:
             kinds += ["flat"] * self.toolkit.local_solver.leads + ["stored"]
-        elif kinds and "relaxed" not in state.started:
-            return kinds
-        elif kinds and self.toolkit.local_solver.leads:
+        elif "relaxed" in state.failed and self.toolkit.local_solver.leads:
             # Random starts seldom converge on a large grid. If the solve from the relaxed point
             # ran out of iterations too, nothing else would replace a poor first optimum.
-            kinds = ["patient"]
-        return [*(kind for kind in kinds if kind not in state.started), "random", "random"][:2]
+            kinds = ["patient"] * (state.point is not None)
+        rest = ["random"] * 2
+        if state.incumbent and state.shares is not None and not state.node.box.levers:
+            rest = ["beyond", "beyond" if self.toolkit.local_solver.leads else "random"]
+        return [*(kind for kind in kinds if kind not in state.started), *rest][:2]
 
     def run(self, bench: Bench, state: Situation) -> Iterator[Stage]:
         settings, work = self.toolkit.settings, []
         for kind in self._kinds(state)[: settings.starts - len(state.started)]:
             is_hope = kind == "patient" or (state.incumbent is None and kind != "random")
-            most = _MOST_ITERATIONS if is_hope else _ITERATIONS
+            most = MOST_ITERATIONS if is_hope else ITERATIONS
             if kind == "quick" and self.toolkit.local_solver.leads:
                 most = 40 + 2 * math.isqrt(len(self.toolkit.network.buses))
             # With an incumbent in hand, a start that defeats the quick method is not worth more.
             quick = kind == "quick" or (kind != "hint" and state.incumbent is not None)
-            task = tasks.Descent(self._start(kind, state), most, quick=quick, ceiling=state.upper)
+            box = _beyond(self.toolkit.network, state) if kind == "beyond" else None
+            task = tasks.Descent(self._start(kind, state), most, box, quick, state.upper)
             work.append((tasks.improve, (task, state.incumbent)))
             state = replace(state, started=(*state.started, kind))
-        yield self._ended(state, bench.map(work))
+        points = bench.map(work)
+        kinds = state.started[len(state.started) - len(points) :]
+        failed = {kind for kind, point in zip(kinds, points, strict=True) if point is None}
+        yield self._ended(replace(state, failed=state.failed | failed), points)
 
     def _start(self, kind: str, state: Situation) -> OperatingPoint:
         network, seed = self.toolkit.network, self.toolkit.settings.seed
         if kind == "random":
             return random_start(network, np.random.default_rng([seed, len(state.started)]))
-        if kind in ("relaxed", "patient"):
+        if kind in ("relaxed", "patient", "beyond"):
             return self._relaxed_start(state)
         if kind == "hint" and state.hint is not None:
             return state.hint
@@ -108,8 +114,7 @@ class LocalAtRoot(_Local):
 
 
 class LocalBelow(_Local):
-    """A local solve within the box from the relaxed point, at one node in `Settings.local_every`. A
-    second solve without the box may then lower the cost further, and gives the point its prices."""
+    """A local solve within the box from the relaxed point, at one node in `local_every`."""
 
     def need(self, state: Situation) -> Need:
         node, settings = state.node, self.toolkit.settings
@@ -134,22 +139,35 @@ class LocalBelow(_Local):
         if is_set:  # if its own steps have no point, others in the box are a hopeless search
             box = _at_steps(network, node)
 
-        def descend(start: OperatingPoint, box: Box | None) -> OperatingPoint | None:
-            most = _MOST_ITERATIONS if box is None or state.incumbent is None else _ITERATIONS
-            quick = is_set or state.incumbent is not None
-            task = tasks.Descent(start, most, box, quick, state.upper)
-            return bench.map([(tasks.descend, task)])[0]
-
-        inside = descend(self._relaxed_start(state), box)
-        if settings.isolated and settings.obbt == "off":
-            # The point is left unpolished: this node deduces nothing from it, and the search
-            # polishes only a point that it can use.
-            free = inside and descend(inside, None)
-            is_better = inside and free and is_no_dearer(network, free, inside)
-            yield Stage(state, self.phase, worth=0.0, point=free if is_better else inside)
+        most = MOST_ITERATIONS if state.incumbent is None else ITERATIONS
+        quick = is_set or state.incumbent is not None
+        task = tasks.Descent(self._relaxed_start(state), most, box, quick, state.upper)
+        if not (settings.isolated and settings.obbt == "off"):
+            yield self._ended(state, bench.map([(tasks.improve, (task, state.incumbent))]))
             return
-        found = better(network, inside, state.incumbent)
-        yield self._ended(state, [found, found and descend(found, None)])
+        # The point is left unpolished: this node deduces nothing from it, and the search polishes
+        # only a point that it can use.
+        (point,) = bench.map([(tasks.descend, task)])
+        if point is not None:
+            freed = replace(task, start=point, iterations=MOST_ITERATIONS, box=None)
+            (free,) = bench.map([(tasks.descend, freed)])
+            point = free if free and is_no_dearer(network, free, point) else point
+        yield Stage(state, self.phase, worth=0.0, point=point)
+
+
+def _beyond(network: Network, state: Situation) -> Box:
+    """The case's box, with one interval cut to the far side of the node's from the incumbent.
+
+    A barrier method soon forgets its start, so only a limit makes it find another optimum. The
+    intervals take turns by their blame for the gap, as the relaxation spreads over rival optima.
+    """
+    assert state.shares is not None and state.incumbent is not None
+    best, order = state.incumbent, np.argsort(-state.shares, kind="stable")
+    place = int(order[state.started.count("beyond") % len(order)])
+    at = np.r_[best.coordinates(network), best.pg, best.qg][place]
+    lo, hi = (side[place] for side in state.node.box.extent())
+    is_above = bool(hi - at > at - lo)
+    return root_box(network).split(place, (at + (hi if is_above else lo)) / 2)[is_above]
 
 
 def _at_steps(network: Network, node: Node) -> Box:

@@ -41,6 +41,7 @@ class Situation:
     settled: bool = False  # *settled*: no further solve of the present box would do much better
     bounded: frozenset[str] = frozenset()  # the moves that have tried to bound the present box
     started: tuple[str, ...] = ()  # the kind of each start that a local solve has had
+    failed: frozenset[str] = frozenset()  # those kinds from which one has found no point
     rankings: Mapping[str, Ranking] = field(default_factory=dict)  # by move, once it has run
     work: float = 0.0  # spent on this node
 

@@ -36,6 +36,9 @@ COSTLESS = "costless"
 # A solve is repeated if its bound may fall short of the optimum by more than this share of the
 # cost, or this share of the gap that is left. The factored form gains accuracy cheaply.
 _CONIC_LOSS, _FACTORED_LOSS = (0.0035, 0.7), (0.002, 0.15)
+# A local solve that needs more iterations than the first seldom succeeds. The second is for the
+# starts that are the best hope of any point at all.
+ITERATIONS, MOST_ITERATIONS = 80, 300
 # A subproblem in factored form holds the limits and cuts with less slack than this share.
 _NEAR = 0.5
 
@@ -193,5 +196,12 @@ def descend(toolkit: Toolkit, task: Descent) -> OperatingPoint | None:
 
 
 def improve(toolkit: Toolkit, task: tuple[Descent, Polished | None]) -> Polished | None:
-    """A local solve, and its point polished if that beats the incumbent."""
-    return better(toolkit.network, descend(toolkit, task[0]), task[1])
+    """A local solve: its point, polished, or else the incumbent if that is as good; None if it
+    fails. After a solve in a box, a second without it may lower the cost, and gives prices."""
+    (descent, incumbent), network = task, toolkit.network
+    if (point := descend(toolkit, descent)) is None:
+        return None
+    if (found := better(network, point, incumbent)) is None or descent.box is None:
+        return found or incumbent
+    freed = replace(descent, start=found, iterations=MOST_ITERATIONS, box=None)
+    return better(network, descend(toolkit, freed), found) or found

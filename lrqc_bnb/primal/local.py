@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lrqc_bnb.conic import ipopt
-from lrqc_bnb.conic.newton import Newton
+from lrqc_bnb.conic.newton import PUSH, Newton
 from lrqc_bnb.model import Box, Network, OperatingPoint, root_box
 from lrqc_bnb.model.scaling import Rebased
 from lrqc_bnb.primal.near import NearRows
@@ -24,6 +24,8 @@ _LED_FROM = 50
 # Newton's first and last barrier. Ipopt goes on from there, and must not move the point inward.
 BARRIERS, TOLERANCE = (10.0, 2e-9), 2e-7
 _ROUNDING = 1e-15  # of a flow, over its branch's admittance
+# The first barrier from a feasible start. A large one would forget which optimum that was near.
+_STAYING = 1e-5
 # Ipopt is first given the rows that are this near to a limit, as a share of the limit.
 _NEAR = 0.1
 # From the optimum of a similar network, with its prices, Newton goes the whole way alone.
@@ -67,17 +69,19 @@ class LocalSolver:
         A box confines the search. `stop` is asked at each iteration whether to end early. The
         point has prices only if the solve converged and had no box. Where Newton leads and fails,
         Ipopt sets out from the start itself, unless the solve is to be `quick`. A quick solve
-        first tries the prices of a start that has them, and then a flat start. A point that costs
-        more than the `ceiling` is of no use, but is not looked for any less.
+        first tries the prices of a start that has them, and then a flat start; a feasible start
+        without prices leads it to the nearest optimum. A point that costs more than the `ceiling`
+        is of no use, but is not looked for any less.
         """
         start, box = self._rebased.point(start), None if box is None else self._rebased.box(box)
-        region = self._root if box is None else self._root.intersect(box.lo, box.hi)
+        region = self._root if box is None else box.intersect(self._root.lo, self._root.hi)
         with np.errstate(all="ignore"):
             x = self._model.vector(start)
             if region.is_empty or not np.isfinite(x).all():
                 return None
             problem = PolarProblem(self._model, region, start.va, stop)
-            point = None
+            point, stays = None, quick and box is None and start.price_p is None
+            barrier = _STAYING if stays and start.is_feasible(self._network) else None
             if self.leads and quick and box is None and start.price_p is not None:
                 warm = self._model.multipliers(start, problem, _WARM_BARRIERS[0])
                 found = Newton(problem).run(x, warm, _WARM_BARRIERS, _WARM_ITERATIONS)
@@ -86,10 +90,11 @@ class LocalSolver:
                     return point
                 x = self._model.vector(flat_start(self._network))
                 max_iterations = min(max_iterations, 2 * _WARM_ITERATIONS)  # there may be no point
-            if self.leads and (led := self._led(problem, x, max_iterations)) is not None:
+            if self.leads and (led := self._led(problem, x, max_iterations, barrier)) is not None:
                 point = self._checked(*led, priced=box is None)
             if point is None and not (self.leads and quick):
-                point = self._checked(*run_ipopt(problem, x, max_iterations), priced=box is None)
+                ended = run_ipopt(problem, x, max_iterations, barrier)
+                point = self._checked(*ended, priced=box is None)
         return point
 
     def _checked(self, x: Floats, rows: Floats | None, priced: bool) -> OperatingPoint | None:
@@ -97,13 +102,16 @@ class LocalSolver:
         return self._rebased.restored(point) if point.is_feasible(self._network) else None
 
     def _led(
-        self, problem: PolarProblem, start: Floats, most: int
+        self, problem: PolarProblem, start: Floats, most: int, barrier: float | None
     ) -> tuple[Floats, Floats | None] | None:
         """As `run_ipopt`, from where Newton converges."""
-        found = Newton(problem).run(start, None, BARRIERS, most, self._tolerance)
-        if found.converged and self._tolerance > TOLERANCE:  # Ipopt could do no better
-            return found.x.clip(problem.lo, problem.hi), found.multipliers.rows
-        return finished(problem, found) if found.converged else None
+        barriers = barrier or BARRIERS[0], BARRIERS[1]
+        found = Newton(problem).run(start, None, barriers, most, self._tolerance)
+        if not found.converged:
+            return None
+        x, rows = finished(problem, found) if self._tolerance == TOLERANCE else (found.x, None)
+        # Where rounding keeps Ipopt from doing better, Newton's own end stands.
+        return x.clip(problem.lo, problem.hi), found.multipliers.rows if rows is None else rows
 
 
 def finished(problem: Any, newton: ipopt.Outcome) -> tuple[Floats, Floats | None]:
@@ -118,13 +126,16 @@ def finished(problem: Any, newton: ipopt.Outcome) -> tuple[Floats, Floats | None
     return x, None
 
 
-def run_ipopt_whole(problem: ipopt.Problem, start: Floats, max_iterations: int) -> ipopt.Outcome:
-    return ipopt.run(problem, start, {**_OPTIONS, "max_iter": int(max_iterations)})
+def run_ipopt_whole(
+    problem: ipopt.Problem, start: Floats, max_iterations: int, barrier: float | None = None
+) -> ipopt.Outcome:
+    first = {} if barrier is None else {"mu_init": barrier, "bound_push": PUSH, "bound_frac": PUSH}
+    return ipopt.run(problem, start, {**_OPTIONS, **first, "max_iter": int(max_iterations)})
 
 
 def run_ipopt(
-    problem: ipopt.Problem, start: Floats, max_iterations: int
+    problem: ipopt.Problem, start: Floats, max_iterations: int, barrier: float | None = None
 ) -> tuple[Floats, Floats | None]:
     """The last iterate, and the rows' multipliers if it is a local optimum."""
-    found = run_ipopt_whole(problem, start, max_iterations)
+    found = run_ipopt_whole(problem, start, max_iterations, barrier)
     return found.x.clip(problem.lo, problem.hi), found.multipliers.rows if found.converged else None

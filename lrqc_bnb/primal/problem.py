@@ -44,6 +44,10 @@ class PolarModel:
         angle, cost = np.where(buses.is_reference, 0, np.inf), np.full(self.cost.pieces, np.inf)
         lo = np.concatenate([buses.va - angle, box.vm_lo, gens.pmin, gens.qmin, -cost])
         hi = np.concatenate([buses.va + angle, box.vm_hi, gens.pmax, gens.qmax, cost])
+        if box.limits is not None:  # where it has no narrower ones, the case's own get the prices
+            least, most = self.network.output_limits
+            np.copyto(lo[self.outputs], box.limits[0], where=box.limits[0] > least)
+            np.copyto(hi[self.outputs], box.limits[1], where=box.limits[1] < most)
         curved = self.outputs.start + self.network.costs.curve_outputs
         lo[curved], hi[curved] = box.output_lo, box.output_hi
         return lo, hi

@@ -11,10 +11,11 @@ from lrqc_bnb.model import Network, OperatingPoint
 from lrqc_bnb.model.reach import usual_outputs
 from lrqc_bnb.support.arrays import Floats, Ints
 
-# How hard a flat start pulls each voltage to mid-range, as an admittance in per unit.
-_VOLTAGE_PULL = 10.0
-# The same for a reference angle, which must win against any branch.
-_REFERENCE_PULL = 1e12
+# How hard a flat start pulls each voltage to mid-range, as an admittance in per unit; and on a
+# lightly loaded grid, where that would drive far more than the load, as a multiple of the mean one.
+_VOLTAGE_PULL, _PER_LOAD = 10.0, 200.0
+# The same for a reference angle or a fixed voltage, which must win against any branch.
+_FIXED_PULL = 1e12
 
 
 def flat_start(network: Network) -> OperatingPoint:
@@ -24,8 +25,10 @@ def flat_start(network: Network) -> OperatingPoint:
     """
     buses, branches = network.buses, network.branches
     middle = (buses.vmin + buses.vmax) / 2
-    vm = _level(network, np.log(abs(branches.tap)), middle, np.full(len(buses), _VOLTAGE_PULL))
-    va = _level(network, branches.shift, buses.va, np.where(buses.is_reference, _REFERENCE_PULL, 0))
+    load = float(np.hypot(buses.pd, buses.qd).mean()) or 1.0
+    pull = np.where(buses.vmin < buses.vmax, min(_VOLTAGE_PULL, _PER_LOAD * load), _FIXED_PULL)
+    vm = _level(network, np.log(abs(branches.tap)), middle, pull)
+    va = _level(network, branches.shift, buses.va, np.where(buses.is_reference, _FIXED_PULL, 0))
     pg, qg = np.add(*usual_outputs(network)).reshape(2, -1) / 2
     return OperatingPoint(vm.clip(buses.vmin, buses.vmax), va, pg, qg)
 
