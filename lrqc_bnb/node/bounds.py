@@ -50,7 +50,11 @@ class Bound(Move):
 
     def appeal(self, state: Situation) -> float:
         """The factored form starts best from an incumbent. The form without the PSD constraint is
-        weak but quick, so it is of use only while there is no bound or no incumbent."""
+        weak but quick, so it is of use only while there is no bound or no incumbent. Cliques that
+        lack bus-current cuts leave a box open about twice as often as the factored form."""
+        recipe = self.toolkit.recipe
+        if self.is_wanted and self.form == CLIQUES:
+            return 0.5 if recipe.factored and not recipe.stars else 1.0
         if self.is_wanted:
             return UNLIKELY if self.form == FACTORED and state.incumbent is None else 1.0
         is_of_use = not self.is_full and (state.node.bound == -math.inf or not state.incumbent)

@@ -30,6 +30,7 @@ class Round(Move):
     def __init__(self, bound: Bound) -> None:
         super().__init__(bound.toolkit)
         self._bound, self.name = bound, f"tighten_{bound.form}"
+        self._guessed: tuple[Situation, float] | None = None  # one choice asks several times
 
     def need(self, state: Situation) -> Need:
         """With `obbt="light"` a node gets one round, in the form that has just bounded it."""
@@ -66,11 +67,14 @@ class Round(Move):
 
     def work(self, state: Situation) -> float:
         """The jobs and the final bound, scaled up if bounds have taken more work than guessed."""
+        if self._guessed is not None and self._guessed[0] is state:
+            return self._guessed[1]
         guess, (worth, work, _) = self._bound.work(state), self._bound.record(state)
         ranking, jobs = self._ranking(state), 0.0
         if state.point is not None and state.shares is not None:
             jobs = ranking.work(ranking.jobs(state.node.box, state.point, state.shares))
-        return (guess + jobs) * max(work / max(worth, 1) / guess, 1)
+        self._guessed = state, (guess + jobs) * max(work / max(worth, 1) / guess, 1)
+        return self._guessed[1]
 
     def rate(self, state: Situation) -> float:
         """A round that has had to grow is taken to gain no more than the smaller ones did."""

@@ -30,8 +30,8 @@ class Blame(NamedTuple):
         directly, so its share is also given to the skew, angle or output from which its bounds
         follow."""
         explained = min(self.priced.sum() / gap, _MOST_EXPLAINED)
-        rest = _unit(_unit(self.excess) + _unit(self.by_pairs))
-        shares = explained * _unit(self.priced) + (1 - explained) * rest
+        rest = unit(unit(self.excess) + unit(self.by_pairs))
+        shares = explained * unit(self.priced) + (1 - explained) * rest
         if len(controls := network.stages.controls):
             series, lever = network.stages.series, controls.lever
             places = len(box.lo) + network.stage_outputs[1, : len(controls)]
@@ -41,7 +41,8 @@ class Blame(NamedTuple):
         return shares
 
 
-def _unit(values: Floats) -> Floats:
+def unit(values: Floats) -> Floats:
+    """Scaled to add up to 1, unless all are 0."""
     return values / (values.sum() or 1.0)
 
 

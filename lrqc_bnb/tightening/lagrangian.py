@@ -27,7 +27,7 @@ from lrqc_bnb.tightening.subproblem import Target
 _BARRIER_LOSS = 0.1
 _ITERATIONS, _FORCES = 40, 3
 # A further force is tried if it may gain this share of the distance to the box's bound.
-_WORTH_A_FORCE = 0.08
+_WORTH_A_FORCE = 0.15
 # The new bound is first guessed to lie this share of the way from the relaxed point to the old one.
 # For an angle or a skew, the guess is at most the move that shifts this much flow (p.u.).
 _REACH, _FLOW = 0.35, 0.3

@@ -7,7 +7,7 @@ import numpy as np
 from lrqc_bnb.model import Box, Kind, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats
-from lrqc_bnb.tightening.blame import Blame
+from lrqc_bnb.tightening.blame import Blame, unit
 from lrqc_bnb.tree.node import Node
 
 # What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew, an output
@@ -86,8 +86,10 @@ def weighed(
     assert node.violations is not None
     box, violations, shares = node.box, node.violations.copy(), blame.priced / gap
     angles, count = slice(box.buses, box.buses + box.pairs), len(box.lo)
-    shares[angles] += angle_errors(relaxation, node, x, z) / gap
-    shares += 0.1 * blame.excess / (blame.excess.sum() or 1.0)
+    # A slack cut has no multiplier, so what the multipliers leave is laid on the excess currents.
+    shares += (0.1 + max(1 - shares.sum(), 0) * (not box.levers)) * unit(blame.excess)
+    errors = angle_errors(relaxation, node, x, z)
+    shares[angles] += errors / max(gap, errors.sum())
     scale = violations[angles].max() / _TELLING
     violations[: box.buses] /= 10
     # Branching rules multiply a violation by its size. The shares include that, so divide it out.
@@ -96,7 +98,7 @@ def weighed(
     violations[: angles.stop] += scale * shares[: angles.stop] / sizes[: angles.stop]
     # What no envelope explains is put down to the levers that stand between two steps.
     off = violations[levers] * between_steps(relaxation.network, node)
-    shares[levers] += max(1 - shares.sum(), 0) * off / (off.sum() or 1.0)
+    shares[levers] += max(1 - shares.sum(), 0) * unit(off)
     violations[levers] += scale * shares[levers] / sizes[levers]
     outputs = np.array([x[relaxation.variables.output], scale * shares[count:]])
     return replace(node, violations=violations, outputs=outputs)
