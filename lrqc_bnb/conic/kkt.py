@@ -55,7 +55,7 @@ class Kkt:
 
     def set(self, hessian: Floats, jacobian: Floats) -> None:
         self._own = np.atleast_1d(self._sums @ np.concatenate([hessian, jacobian]))
-        norms = np.sqrt(np.add.reduceat(self._own**2, self._row_starts)) if self._rows else []
+        norms = np.sqrt(np.add.reduceat(self._own**2, self._row_starts))
         self._shift = np.concatenate(
             [np.full(self._variables, _ON_VARIABLES), -_ON_ROWS * np.maximum(norms, 1)]
         )

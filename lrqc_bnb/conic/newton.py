@@ -16,6 +16,7 @@ from lrqc_bnb.conic.ipopt import Multipliers, Outcome
 from lrqc_bnb.conic.kkt import Kkt
 from lrqc_bnb.support.arrays import Floats, summed
 
+NO_JOINTS = (np.zeros((2, 0), dtype=np.int64),) * 2
 # A start stays inside each limit by this share of the limit and of its range.
 PUSH = 1e-3
 # A step goes at most this share of the way to a limit.
@@ -24,6 +25,8 @@ _TO_BOUNDARY = 0.95
 _JAMMED = 2e-3
 # Once whole steps move nothing, up to this many tolerances of the gradient are taken as rounding.
 _NOISY = 1e3
+# A rough solve goes on while its Hessian needs more than this: the point is a saddle.
+_SADDLE = 1.0
 # In the Hessian, an inequality's multiplier stays within this factor of that of its limit.
 _APART = 2.0
 # With `rough`, the least weight of an inequality's residual, and that of the dual residual.
@@ -55,7 +58,7 @@ class Newton:
         (left, right), (row, column) = problem.hessianstructure(), problem.jacobianstructure()
         self._places = row, column
         self._in_hessian, self._in_jacobian = free[left] & free[right], free[column]
-        variables, rows = getattr(problem, "joints", np.zeros((2, 2, 0), dtype=np.int64))
+        variables, rows = getattr(problem, "joints", NO_JOINTS)
         self._kkt = Kkt(
             self._count,
             len(problem.row_lo),
@@ -80,7 +83,7 @@ class Newton:
         come down to the barrier, or to a `tolerance` that rounding may ask for."""
         problem, count, (barrier, last) = self._problem, self._count, barriers
         now, convexifier, converged = self._start(x, warm, barrier), _Convexifier(), False
-        pace, is_still = 1.0, False
+        pace, is_still, self._more = 1.0, False, 0.0
         for iteration in range(most + 1):
             x = now.u[:count]
             slopes = problem.jacobian(x)
@@ -92,6 +95,7 @@ class Newton:
             is_noise = is_still and abs(unmet).max(initial=0) <= tolerance
             allowed = _NOISY * tolerance if is_noise else max(last, tolerance)
             converged = error <= allowed and _off_centre(now, last) <= last
+            converged = converged and not (self._is_rough and self._more > _SADDLE)
             if converged or iteration == most:
                 break
             while (
@@ -165,6 +169,7 @@ class Newton:
         which keeps the Hessian indefinite."""
         count, curvature = self._count, curvature + ~self._free
         curvature[:count] += more
+        self._more = more
         self._give = self._free[count:] / curvature[count:]
         return self._kkt.factorise(np.concatenate([curvature[:count], -self._give]))
 

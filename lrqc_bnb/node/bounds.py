@@ -81,8 +81,12 @@ class Bound(Move):
         if solved is None or solved.value == -math.inf:
             return Stage(state, self.phase, Deduced(steps, solves=1))
         gap = state.cutoff - max(node.bound, solved.value)
-        is_sharp = solved.converged or solved.loss < gap / 2 < math.inf
-        settles = self.is_full and is_sharp and node.bound - solved.value < gap / 2
+        # Just short of the cutoff, half the gap is less than any form loses to rounding.
+        slack = (
+            gap / 2 if gap == math.inf else max(gap / 2, state.tolerance * abs(state.cutoff) / 10)
+        )
+        is_sharp = solved.converged or solved.loss < slack < math.inf
+        settles = self.is_full and is_sharp and node.bound - solved.value < slack
         is_first = state.anchor is None and self.form != FACTORED
         if settles or is_first or solved.value > node.bound or (as_anchor and is_sharp):
             state = self._anchored(replace(state, settled=state.settled or settles), solved)

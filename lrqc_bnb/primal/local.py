@@ -93,8 +93,8 @@ class LocalSolver:
             if self.leads and (led := self._led(problem, x, max_iterations, barrier)) is not None:
                 point = self._checked(*led, priced=box is None)
             if point is None and not (self.leads and quick):
-                ended = run_ipopt(problem, x, max_iterations, barrier)
-                point = self._checked(*ended, priced=box is None)
+                alone = run_ipopt(problem, x, max_iterations, barrier)
+                point = self._checked(*alone, priced=box is None)
         return point
 
     def _checked(self, x: Floats, rows: Floats | None, priced: bool) -> OperatingPoint | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrqc_bnb.conic.newton import NO_JOINTS
 from lrqc_bnb.model import Kind, Network
 from lrqc_bnb.primal.problem import PolarProblem
 from lrqc_bnb.support.arrays import Floats, Ints, summed
@@ -34,7 +35,7 @@ class Moving:
         self.row_lo, self.row_hi = np.r_[inner.row_lo, zeros], np.r_[inner.row_hi, zeros]
         self.lo, self.hi = np.r_[inner.lo, -free], np.r_[inner.hi, free]
         self.pull = np.zeros(len(self.owners))  # a further cost on each t
-        self.intermediate, self.joints = inner.intermediate, inner.joints
+        self.intermediate, self.joints = inner.intermediate, getattr(inner, "joints", NO_JOINTS)
 
     def confine(self, least: Floats, most: Floats) -> None:
         """Bound each control's value."""

@@ -20,6 +20,7 @@ _UNITS_PER_BUS = 10
 # A barrier parameter of 1 unit then loses about this share of the cost.
 _LOSS_PER_BARRIER = 0.3
 _FIRST_BARRIER, _LAST_BARRIER, _STEP = 0.1, 1e-7, 0.04
+_LEAST_FIRST = 5e-5  # however small the gap: new rows or a new box move the path as far as ever
 _MOST_COLUMNS = 4
 # Iteration limits, so that a stalled run costs a bounded time: for all solves together, for one
 # from a cold or a warm start, and for one with a single column.
@@ -60,7 +61,7 @@ def central_path(
             yield from _with_one_column(path, centred)
     else:
         gap = (goal.cutoff - goal.known) / goal.size
-        first = float(np.clip(gap / _LOSS_PER_BARRIER, 10 * _LAST_BARRIER, first))
+        first = float(np.clip(gap / _LOSS_PER_BARRIER, _LEAST_FIRST, first))
         if steps:  # no rank-one point between two steps meets these rows, so add a column
             path.has_steps = True
             point = path.widened(start) if start.rank < _MOST_COLUMNS else start

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from lrqc_bnb.conic.newton import NO_JOINTS
 from lrqc_bnb.support.arrays import Floats, Ints
 
 # A row that is broken by this much ends the run: further out, one factorisation can take minutes.
@@ -34,7 +35,7 @@ class QuadraticProblem:
     def __init__(self, rows: Quadratics, row_lo: Floats, row_hi: Floats) -> None:
         self.go_on: Callable[[], bool] = lambda: True
         self.pull: Callable[[Floats], Floats | float] = lambda x: 0.0
-        self.joints: tuple[Ints, Ints] = (np.zeros((2, 0), dtype=np.int64),) * 2
+        self.joints: tuple[Ints, ...] = NO_JOINTS
         self.iterations = 0
         self._rows, count = rows, rows.linear.shape[1]
         self.row_lo, self.row_hi = row_lo, row_hi
