@@ -68,6 +68,10 @@ ORIGINALS: list[tuple[Callable[[], Network], Settings]] = [
     (lambda: networks.extended_network_with_point(2)[0], Settings(obbt="light", node_limit=9)),
     (lambda: read_case("pglib_opf_case3_lmbd__api"), Settings(psd_form="factored", node_limit=1)),
     (lambda: networks.stiff_network(1)[0], Settings(node_limit=1)),
+    (
+        lambda: networks.stiff_network(4)[0],
+        Settings(psd_form="factored", drops=False, node_limit=1),
+    ),
     (lambda: networks.controlled_network(57)[0], Settings(obbt="light", node_limit=9)),
 ]
 

@@ -185,7 +185,7 @@ class Deductions:
     def _cutoff_row(
         self, anchor: Anchor, kept: Bools, inside: Bools, cutoff: float, factored: bool
     ) -> tuple[Ball, Ball, sparse.csr_array]:
-        """priced @ x + Re V^H E V <= room, on the variables `inside`, wherever the cost is at most
+        """priced @ x + Re u^H E u <= room, on the variables `inside`, wherever the cost is at most
         the cutoff. E is 0 unless `factored`.
 
         The anchor's rows that are not kept give a @ x + b >= 0, so (cost - a) @ x - b is at most

@@ -7,8 +7,8 @@ that are no pair; cos + j sin = exp(j theta). Only `weight`, see `hull`, depends
 See drops.py for `drop` and `loss`, and control_rows.py for `passing`. A `lever` is as in a Box.
 `tether` is the real and the imaginary part of each of `Tethers.products`.
 
-The file chooses the order, the units, the segments, the tangents with their shifts, the cliques
-and the tethers. Any choice is sound.
+The file chooses the order, the units, the segments, the tangents with their shifts, the cliques,
+the tethers and the basis. Any choice is sound.
 """
 
 from functools import cached_property
@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from lrqc_bnb.certificate.balls import Ball
+from lrqc_bnb.certificate.basis import Basis
 from lrqc_bnb.certificate.control_rows import Relations
 from lrqc_bnb.certificate.fields import complexes, floats, indices, require, whole
 from lrqc_bnb.certificate.physics import Cycles, Ends, output_limits
@@ -62,6 +63,7 @@ class Layout:
         self.keys, self.fill = np.r_[known, fill], np.divmod(fill, buses)
 
         stages, has_currents = network.stages, "current" in hints["variables"]
+        self.basis = Basis.of(hints, buses + stages.terminals * has_currents)
         sizes = {
             **dict.fromkeys(("w", "va", "vm"), buses),
             **dict.fromkeys(("wr", "wi", "theta", "skew"), pairs),

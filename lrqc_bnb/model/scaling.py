@@ -18,7 +18,7 @@ from lrqc_bnb.support.arrays import Floats, Ints
 _TINY, _UNLIMITED = 0.25, 1e3
 # Where a typical load causes a smaller drop than this, solvers lose the flow in rounding.
 _TOO_STIFF = 1e-5
-_BREAKER = 1e5  # an admittance, over the unit of power
+_BREAKER = 1e5  # a stiff branch whose admittance is so many units of power is always a joint
 # The power of a power that each Quantity is.
 _DEGREE = np.array([{"VM": 0, "W": 0, "SQUARE": 2}.get(each.name, 1) for each in Quantity])
 
@@ -42,13 +42,16 @@ def is_stiff(network: Network) -> bool:
 
 
 def joints(network: Network) -> Ints:
-    """(2, count): the buses that breakers join to another, and the first bus of each one's group.
-    A *breaker* is any branch so strong that a factorisation would lose its neighbours beside it."""
+    """(2, count): the buses that *joints* hold to others, and the first bus of each one's group.
+
+    A joint is a stiff branch, such as a breaker, beside which sums would lose its neighbours. A
+    group's buses must stay close, so where most branches are stiff, only the stronger half counts.
+    """
     pairs, count = network.pairs, len(network.buses)
-    is_breaker = pairs.strength > _BREAKER * power_unit(network)
-    if is_breaker.any():
-        is_breaker &= typical_drops(network) < 1
-    group = find_islands(count, pairs.first[is_breaker], pairs.second[is_breaker])
+    is_joint = typical_drops(network) < _TOO_STIFF
+    if is_joint.any():
+        is_joint &= pairs.strength > min(np.median(pairs.strength), _BREAKER * power_unit(network))
+    group = find_islands(count, pairs.first[is_joint], pairs.second[is_joint])
     heads = np.unique(group, return_index=True)[1][group]
     return np.array([np.arange(count), heads])[:, heads != np.arange(count)]
 

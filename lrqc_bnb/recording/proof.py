@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from lrqc_bnb.bounding.factored.forms import basis_for
 from lrqc_bnb.certificate.deductions import MOST_BOUNDS
 from lrqc_bnb.certificate.records import Record, first_line, pack
 from lrqc_bnb.model import Network
@@ -110,6 +111,7 @@ def layout_record(relaxation: Relaxation) -> Record:
     families = relaxation.families
     groups = [group for f in families if isinstance(f, Cliques) for group in f.groups]
     lines = next((f for f in families if isinstance(f, TangentEnvelopes)), None)
+    basis = basis_for(relaxation.network)
     return {
         "kind": "layout",
         "variables": list(relaxation.variables.named),
@@ -119,6 +121,7 @@ def layout_record(relaxation: Relaxation) -> Record:
         "piece_unit": relaxation.generation.piece_unit,
         "cliques": [dict(zip(("buses", "parents", "scales"), g, strict=True)) for g in groups],
         **({"tangents": lines.count, "shifts": lines.shifts} if lines else {}),
+        **({"joints": basis.joints, "drops": basis.drops} if basis.joints.size else {}),
     }
 
 

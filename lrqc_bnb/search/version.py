@@ -9,7 +9,16 @@ from lrqc_bnb.support.release import __version__
 
 # The parts of the package that cannot change a search of a given network.
 _BYSTANDERS = ("cli", "compare", "formats", "modelling", "recording", "report")
-_LIBRARIES = ("clarabel", "cyipopt", "cyipopt-wheels", "highspy", "numpy", "scipy")
+_LIBRARIES = (
+    "clarabel",
+    "cyipopt",
+    "cyipopt-wheels",
+    "feral-solver",
+    "highspy",
+    "numpy",
+    "qdldl",
+    "scipy",
+)
 
 
 @cache

@@ -103,15 +103,16 @@ class _Pusher:
         self._near, self._stop, self.solves = near, stop, 0
         self._extra, self._sizes, self._room = near.eliminated()
         wanted = np.searchsorted(near.columns, [c for push in pushes for c in push.columns])
+        self._in_voltages = near.forms.in_voltages(self._extra)
         self._solver = Factored(
-            near.program, near.forms, near.start, near.spans, self._extra, wanted
+            near.program, near.forms, near.start, near.spans, self._in_voltages, wanted
         )
         self._seen: list[Iterate] = []
         self._barrier = _BARRIER_LOSS * near.gap / near.start.unit / (3 * len(near.forms.w))
 
     def _cost(self, point: Iterate) -> float:
-        voltages, x = point.voltages, point.x
-        return float(self._near.program.cost @ x + np.vdot(voltages, self._extra @ voltages).real)
+        outside = np.vdot(point.voltages, self._in_voltages @ point.voltages).real
+        return float(self._near.program.cost @ point.x + outside)
 
     def run(self, push: Push, prove: bool) -> Tightened | None:
         """The best bound from a few forces. The ideal force raises the cost by the gap, and each

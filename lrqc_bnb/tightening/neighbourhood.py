@@ -13,7 +13,6 @@ from scipy import sparse
 from lrqc_bnb.bounding.factored.definite import CUSHION
 from lrqc_bnb.bounding.factored.forms import Forms
 from lrqc_bnb.bounding.factored.iterate import Iterate
-from lrqc_bnb.certificate.squares import eliminate
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
@@ -22,7 +21,7 @@ from lrqc_bnb.tightening.subproblem import Anchor
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """program.cost @ x + V^H outside V <= room wherever the cost is at most the cutoff."""
+    """program.cost @ x + u^H outside u <= room wherever the cost is at most the cutoff."""
 
     program: ConicProgram  # the `rows` and `columns` of the whole
     forms: Forms
@@ -34,6 +33,7 @@ class Neighbourhood:
     gap: float  # between the anchor's bound and the cutoff
     room: float
     # These are over all buses.
+    whole: Forms
     buses: Bools
     outside: sparse.csr_array
     sizes: Floats  # of the terms in each row of `outside`
@@ -43,9 +43,10 @@ class Neighbourhood:
         """The Schur complement of `outside` on the part's own buses, with its `sizes` and
         `room`."""
         # The verifier keeps the whole cushion, and so finds a form that is no smaller.
-        bare = self.outside - sparse.diags_array(CUSHION / 2 * self.sizes * ~self.buses)
-        form, loss = eliminate(bare, self.most, self.buses)
-        sizes = 2 * self.sizes[self.buses] + abs(form) @ self.forms.units / self.forms.units
+        cushion = CUSHION / 2 * self.sizes * ~(self.buses | self.whole.is_joined)
+        bare = self.outside - sparse.diags_array(cushion)
+        form, loss = self.whole.eliminated(bare, self.sizes, self.most, self.buses)
+        sizes = 2 * self.sizes[self.buses] + abs(form) @ self.forms.usual / self.forms.usual
         return (form + form.conj().T) / 2, sizes, self.room + 2 * loss
 
 
@@ -65,11 +66,12 @@ def neighbourhood(
     priced = old.cost - old.transpose @ z
     rest, squares = priced * ~inside, solved.squares * ~inside[forms.squared]
     outside, sizes = forms.across(rest) + forms.squares(squares), forms.sizes(rest, squares)
+    margin = forms.rounding_of_y(rest, squares, old.hi)
     rest[forms.wr] = rest[forms.wi] = 0
     rest[forms.squared] -= squares
     most = np.sqrt(old.hi[forms.w])
-    terms = abs(old.cost) @ old.reach + abs(old.constant) + abs(cutoff)
-    margin = ROUNDING_MARGIN * terms + (forms.margin + CUSHION) * forms.largest(sizes, most)
+    terms = float(abs(old.cost) @ old.reach) + abs(old.constant) + abs(cutoff)
+    margin += ROUNDING_MARGIN * terms + forms.largest((forms.margin + CUSHION) * sizes, most)
     room = cutoff - old.constant + z @ old.offset - least(rest, old.lo, old.hi)
     return Neighbourhood(
         program=replace(program.part(rows, columns), cost=priced[columns]),
@@ -81,6 +83,7 @@ def neighbourhood(
         cutoff=cutoff,
         gap=cutoff - solved.value,
         room=float(room + rounding(old, z) + margin),
+        whole=forms,
         buses=inside[forms.w],
         outside=outside,
         sizes=sizes,

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lrqc_bnb.certificate.squares import factorised
+from lrqc_bnb.certificate.cholesky import factorised
 from lrqc_bnb.model import Network
+from lrqc_bnb.model.scaling import joints
 from lrqc_bnb.support.arrays import Bools, Floats, Ints
 from lrqc_bnb.support.graphs import graph
 
@@ -27,13 +28,13 @@ class Scales(NamedTuple):
 class Regions:
     def __init__(self, network: Network) -> None:
         pairs, self._count = network.pairs, len(network.buses)
-        shape = self._count, self._count
+        shape, self._joints = (self._count, self._count), joints(network)
         links = sparse.coo_array((np.ones(len(pairs)), (pairs.first, pairs.second)), shape=shape)
         self._links = graph(links + links.T + sparse.eye_array(self._count))
 
     def around(self, centre: Sequence[int], size: int) -> Bools:
         """Marks about `size` buses nearest to `centre`, and the small pockets that these cut
-        off."""
+        off. Buses that joints hold together are all in or all out."""
         inside = np.full(self._count, size >= self._count)
         if size < self._count:
             hops = csgraph.dijkstra(
@@ -44,6 +45,9 @@ class Regions:
             rest = np.flatnonzero(~inside & (hops < np.inf))
             part = csgraph.connected_components(graph(self._links[rest][:, rest]))[1]
             inside[rest[np.bincount(part, minlength=1)[part] < size / 4]] = True
+            joined, heads = self._joints
+            inside[heads[inside[joined]]] = True
+            inside[joined] = inside[heads]
         return inside
 
     def conic_scales(self, whole: float) -> Scales:

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from lrqc_bnb import Settings, read_case, solve, verify
+from lrqc_bnb.certificate import cholesky
 from lrqc_bnb.certificate.squares import eliminate
 from lrqc_bnb.tightening import ranking
 from tests.certificate.editing import read, write
@@ -28,6 +29,16 @@ def test_a_definite_form_loses_only_rounding_and_leaves_its_schur_complement(see
     solved = np.linalg.solve(matrix[~kept][:, ~kept], matrix[~kept][:, kept])
     assert rest.toarray() == pytest.approx(matrix[kept][:, kept] - matrix[kept][:, ~kept] @ solved)
     assert loss < 1e-11
+
+
+@pytest.mark.parametrize("factoring", [cholesky.by_lu, cholesky.by_ldl])
+def test_each_factoring_leaves_only_the_schur_complement(factoring):
+    matrix, kept = hermitian(1, 0.1), np.arange(12) % 3 == 0
+    factor = cholesky.factor(sparse.csr_array(matrix), kept, factoring).toarray()
+    expected = np.zeros_like(matrix)
+    expected[np.ix_(kept, kept)] = np.linalg.inv(np.linalg.inv(matrix)[kept][:, kept])
+    assert matrix - factor @ factor.conj().T == pytest.approx(expected, abs=1e-12)
+    assert not cholesky.factor(sparse.csr_array(hermitian(1, -0.1)), 0 * kept > 0, factoring).nnz
 
 
 @pytest.mark.parametrize("lowest", [-1e-9, -1e-3, -1.0, np.nan])

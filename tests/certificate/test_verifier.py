@@ -292,7 +292,7 @@ def test_the_verifier_imports_nothing_of_the_solver():
     allowed |= {f"lrqc_bnb.model.{name}" for name in ("composition", "slopes", "tethers")}
     allowed |= {f"lrqc_bnb.formats.{name}" for name in ("listing", "studies.security")}
     allowed |= {f"lrqc_bnb.support.{name}" for name in ("arrays", "errors", "files")}
-    allowed |= {"numpy", "scipy", *sys.stdlib_module_names}
+    allowed |= {"numpy", "qdldl", "scipy", *sys.stdlib_module_names}
     for node in (node for path in sources for node in ast.walk(ast.parse(path.read_text()))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             names = [node.module] if hasattr(node, "module") else [n.name for n in node.names]

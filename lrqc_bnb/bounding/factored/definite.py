@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lrqc_bnb.bounding.factored.forms import Forms
-from lrqc_bnb.certificate.squares import eliminate, factorised
+from lrqc_bnb.certificate.cholesky import factorised
 from lrqc_bnb.conic.cones import into_dual_cone
 from lrqc_bnb.conic.duality import ROUNDING_MARGIN, least, rounding
 from lrqc_bnb.conic.program import ConicProgram
@@ -26,12 +26,15 @@ CUSHION = 4e-15
 # Of the first shift, the share that goes to the voltages. Currents take the rest: a form that
 # dips does so on a few stiff branches, where voltages alone would lose a million times more.
 _ON_VOLTAGES = 0.1
+# A weight on a current at a joint counts as if the current could be this many times its noise, or
+# the weights would take more from the joined buses (Forms.spared) than those on voltages give.
+_AT_JOINTS = 100.0
 _REWEIGHTINGS, _DIRECTIONS, _GROWTH, _MOST_GROWTHS = 5, 6, 4.0, 40
 
 
 @dataclass(frozen=True, eq=False)
 class FormBound:
-    """`value` is at most cost @ x + V^H extra V for every feasible x."""
+    """`value` is at most cost @ x + u^H extra u for every feasible x."""
 
     value: float
     z: Floats  # in the dual cone
@@ -56,19 +59,23 @@ def form_bound(
     r, buses = cost - program.transpose @ z, len(forms.w)
     spend(5e3 + 25 * buses)
     across = forms.across(r) if extra is None else forms.across(r) + extra
-    floor = np.r_[np.full(buses, 1e-6), forms.noise]
-    caps = np.maximum(program.hi[forms.squared], floor)
-    shift = _least_shift(across + forms.squares(squares), forms, caps, trifle)
+    noise, form = forms.noise, across + forms.squares(squares)
+    if forms.basis.joints.size:
+        noise = noise * np.where(np.isin(forms.core, forms.basis.joints), _AT_JOINTS, 1)
+        form = forms.spared(form, forms.sizes(r, squares) + extra_sizes)
+    caps = np.maximum(program.hi[forms.squared], np.r_[np.full(buses, 1e-6), noise])
+    shift = _least_shift(form, forms, caps, trifle)
     if shift is None:
         return FormBound(-np.inf, z, squares, np.inf)
     squares = squares + shift
     sizes, most = forms.sizes(r, squares) + extra_sizes, np.sqrt(program.hi[forms.w])
-    squares[:buses] += CUSHION * sizes
-    loss = eliminate(across + forms.squares(squares), most)[1]
+    squares[:buses] += CUSHION * sizes * ~forms.is_joined
+    loss = forms.eliminated(across + forms.squares(squares), sizes, most)[1]
+    margin = 2 * loss + forms.largest(forms.margin * sizes, most)
+    margin += forms.rounding_of_y(r, squares, program.hi)
     r[forms.wr] = r[forms.wi] = 0
     r[forms.squared] -= squares
-    margin = rounding(program, z) + ROUNDING_MARGIN * (abs(cost) @ program.reach)
-    margin += 2 * loss + forms.margin * forms.largest(sizes, most)
+    margin += rounding(program, z) + ROUNDING_MARGIN * float(abs(cost) @ program.reach)
     value = least(r, program.lo, program.hi) - z @ program.offset - margin
     return FormBound(
         float(value) if np.isfinite(value) else -np.inf, z, squares, float(shift @ caps)
@@ -88,9 +95,11 @@ def _least_shift(
     share /= share.sum()
     rng, total, best = np.random.default_rng(0), trifle, None
     for _ in range(_REWEIGHTINGS):
-        metric = forms.squares(share / caps)
+        metric = net = forms.squares(share / caps)
+        if forms.basis.joints.size:
+            net = forms.spared(metric, forms.sizes(None, share / caps))
         for _ in range(_MOST_GROWTHS):
-            if (lu := factorised(form + total * metric)) is not None:
+            if (lu := factorised(form + total * net)) is not None:
                 break
             total *= _GROWTH
         else:

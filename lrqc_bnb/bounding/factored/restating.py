@@ -101,10 +101,11 @@ class Restated:
     def joints(self) -> tuple[Ints, Ints]:
         """Those of the entries of V, and those of the ties; see conic/kkt.py."""
         forms, slots = self._forms, np.arange(2 * self._rank)
-        tied = forms.joints[:, np.isin(forms.joints, forms.core).all(axis=0)]
+        joined = forms.basis.joints
+        tied = joined[:, np.isin(joined, forms.core).all(axis=0)]
         voltages, ties = (
             (len(slots) * each[:, :, None] + slots).reshape(2, -1)
-            for each in (forms.joints, np.searchsorted(forms.core, tied))
+            for each in (joined, np.searchsorted(forms.core, tied))
         )
         return voltages, self.cuts[2] + ties
 
