@@ -37,19 +37,22 @@ def eliminate(
     """
     kept = np.zeros(len(most), dtype=bool) if kept is None else kept
     most, usual = (np.maximum(each, SMALLEST) for each in (most, most if usual is None else usual))
-    is_small, known, aside = usual < most, SAFETY * doubt / usual**2, np.zeros(len(most))
+    is_small, known, aside = usual < most, doubt / usual**2, np.zeros(len(most))
     if is_small.any():
         aside = is_small * (2 * known + SPARE * (abs(matrix) @ usual) / usual)
         matrix = (matrix - sparse.diags_array(aside)).tocsr()
         known = known + is_small * 2 * U * abs(matrix.diagonal())
+    found = []
     for factoring in (cholesky.by_lu, cholesky.by_ldl):
         rest, errors = _remainder(matrix, cholesky.factor(matrix, kept, factoring), kept)
         left = _shortfall(errors, known, aside, usual)
+        loss = float(left @ most**2 * SAFETY + 1e-140)
+        found.append((loss if loss < np.inf else np.inf, rest))
         if not left[is_small].any():
             break
-    loss = left @ most**2 * SAFETY + 1e-140
+    loss, rest = min(found, key=lambda each: each[0])
     schur = rest[kept][:, kept] if kept.any() else sparse.csr_array((0, 0), dtype=complex)
-    return schur, float(loss) if loss < np.inf else np.inf
+    return schur, loss
 
 
 def _remainder(
@@ -82,7 +85,7 @@ def _shortfall(
     """
     s = usual.copy()
     for _ in range(_PASSES):
-        weights = (known + errors(s) / s) * SAFETY
+        weights = (known + errors(s) / s) * np.where(aside > 0, SAFETY, 1)
         if not (is_short := (aside > 0) & (weights > aside)).any():
             break
         s[is_short] *= np.minimum(4 * weights[is_short] / aside[is_short], 1e4)
