@@ -148,7 +148,7 @@ class Bound(Move):
         if state.is_closed or self.toolkit.stop():
             return replace(state, node=node, point=point, shares=None)
         errors = features.pair_errors(relaxation.network, node, z)
-        found = blame(relaxation, node.box, point, x, z, errors)
+        found = blame(relaxation, node.box, point, x, z, errors, state.incumbent)
         shares = found.shares(relaxation.network, node.box, state.gap)
         if solved.factor is not None:
             if state.gap < math.inf:

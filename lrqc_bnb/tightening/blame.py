@@ -1,16 +1,17 @@
-"""Which intervals' widths are to blame for the gap. Every array is indexed as Box.extent.
+"""Which intervals' widths are to blame for the gap. Most arrays are indexed as Box.extent.
 
 An envelope's multiplier times its error at the relaxed point is the cost that the envelope gives
 away, and each such error comes from the width of one quantity. A slack cut has no multiplier,
 though it leaves its bus's current free. So the rest of the gap is laid on what is wrong at the
-point, whatever its price: currents above |S|^2 / w, and products W short of V1 V2.
+point, whatever its price: currents above |S|^2 / w, and products W short of V1 V2, first those
+that would pay at the incumbent's prices.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lrqc_bnb.model import Box, Kind, Network
+from lrqc_bnb.model import Box, Kind, Network, OperatingPoint
 from lrqc_bnb.relaxations.controls import ControlRows
 from lrqc_bnb.relaxations.hull import ArcHull
 from lrqc_bnb.relaxations.relaxation import Relaxation
@@ -24,13 +25,17 @@ class Blame(NamedTuple):
     priced: Floats  # the cost that the envelopes give away
     excess: Floats  # the square of the current that no injection explains
     by_pairs: Floats  # the pairs' own errors
+    burnt: Floats  # (pairs,): what their false losses are worth at the incumbent's prices
 
     def shares(self, network: Network, box: Box, gap: float) -> Floats:
         """Each width's *share* of the gap; they add up to about 1. OBBT does not tighten a lever
         directly, so its share is also given to the skew, angle or output from which its bounds
         follow."""
         explained = min(self.priced.sum() / gap, _MOST_EXPLAINED)
-        rest = unit(unit(self.excess) + unit(self.by_pairs))
+        burnt, burning = np.zeros(len(self.priced)), min(self.burnt.sum() / gap, 1)
+        burnt[box.buses : box.first_lever] = np.r_[self.burnt, self.burnt / 2]  # angles, then skews
+        of_pairs = burning * unit(burnt) + (1 - burning) * unit(self.by_pairs)
+        rest = unit(unit(self.excess) + of_pairs)
         shares = explained * unit(self.priced) + (1 - explained) * rest
         if len(controls := network.stages.controls):
             series, lever = network.stages.series, controls.lever
@@ -47,7 +52,13 @@ def unit(values: Floats) -> Floats:
 
 
 def blame(
-    relaxation: Relaxation, box: Box, relaxed: Floats, x: Floats, z: Floats, pair_errors: Floats
+    relaxation: Relaxation,
+    box: Box,
+    relaxed: Floats,
+    x: Floats,
+    z: Floats,
+    pair_errors: Floats,
+    incumbent: OperatingPoint | None = None,
 ) -> Blame:
     """The blame at the solution x with multipliers z. `relaxed` is x, indexed as Box.extent."""
     network, v, buses = relaxation.network, relaxation.variables, box.buses
@@ -92,7 +103,34 @@ def blame(
         priced[box.first_output : len(box.lo)] += curves.shortfalls(x) * curves.unit
     if (stages := relaxation.stages) is not None:
         priced[box.first_lever : box.first_output] = _of_levers(stages, box, x, on)
-    return Blame(priced.clip(0), excess, _by_pairs(relaxation, box, pair_errors))
+    return Blame(
+        priced.clip(0),
+        excess,
+        _by_pairs(relaxation, box, pair_errors),
+        _burnt(relaxation, relaxed, x, incumbent),
+    )
+
+
+def loss_slopes(network: Network, relaxed: Floats, price_p: Floats, price_q: Floats) -> Floats:
+    """For each pair, how the priced power balance rises with |W|."""
+    ends, price = network.ends, price_p - 1j * price_q
+    turn = np.exp(1j * ends.sign * relaxed[len(price) + ends.pair])
+    return summed(ends.pair, (price[ends.bus] * ends.mutual.conj() * turn).real, len(network.pairs))
+
+
+def _burnt(
+    relaxation: Relaxation, relaxed: Floats, x: Floats, incumbent: OperatingPoint | None
+) -> Floats:
+    """Where true points pay dearly to be rid of power, the relaxation burns it in a |W| short of
+    V1 V2. That relief brings its own prices down to nothing, so only the incumbent's show where."""
+    network, v = relaxation.network, relaxation.variables
+    if incumbent is None or incumbent.price_p is None or len(network.stages):
+        return np.zeros(len(network.pairs))
+    assert incumbent.price_q is not None
+    short = np.sqrt(abs(x[v.w_first] * x[v.w_second])) - np.hypot(x[v.wr], x[v.wi])
+    return loss_slopes(network, relaxed, incumbent.price_p, incumbent.price_q).clip(0) * short.clip(
+        0
+    )
 
 
 def _of_levers(stages: ControlRows, box: Box, x: Floats, on: dict[str, Floats]) -> Floats:

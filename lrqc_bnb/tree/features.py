@@ -7,7 +7,7 @@ import numpy as np
 from lrqc_bnb.model import Box, Kind, Network, Quantity
 from lrqc_bnb.relaxations.relaxation import Relaxation
 from lrqc_bnb.support.arrays import Bools, Floats
-from lrqc_bnb.tightening.blame import Blame, unit
+from lrqc_bnb.tightening.blame import Blame, loss_slopes, unit
 from lrqc_bnb.tree.node import Node
 
 # What a unit of width counts for in a voltage (p.u.), an angle (radians), a skew, an output
@@ -45,11 +45,9 @@ def sizes_of(box: Box) -> Floats:
 def loss_prices(network: Network, relaxed: Floats, z: Floats) -> Floats:
     """For each pair, what a change of |W| does to the priced power balance, relative to |y| times
     the mean price. An error that only makes up unpriced reactive power does not hold the gap."""
-    ends, pairs, buses = network.ends, network.pairs, len(network.buses)
-    price = z[:buses] - 1j * z[buses : 2 * buses]  # the balance rows come first
-    turn = np.exp(1j * ends.sign * relaxed[buses + ends.pair])
-    effect = np.bincount(ends.pair, (price[ends.bus] * ends.mutual.conj() * turn).real, len(pairs))
-    return abs(effect) / np.maximum(abs(price).mean() * pairs.strength, 1e-300) + _LEAST_PRICE
+    prices = z[: 2 * len(network.buses)].reshape(2, -1)  # the balance rows come first
+    effect, mean = loss_slopes(network, relaxed, *prices), np.hypot(*prices).mean()
+    return abs(effect) / np.maximum(mean * network.pairs.strength, 1e-300) + _LEAST_PRICE
 
 
 def pair_errors(network: Network, node: Node, z: Floats) -> Floats:
@@ -63,11 +61,11 @@ def pair_errors(network: Network, node: Node, z: Floats) -> Floats:
     return own + share[pairs.first] + share[pairs.second]
 
 
-def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats) -> Floats:
+def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats, burnt: Floats) -> Floats:
     """For each pair, about the cost that narrowing its angle would win back.
 
     |W| falls short of V1 V2 as if the angle had a spread. The cuts bite on that only once it fills
-    a good part of the interval, whatever the shortfall is worth.
+    a good part of the interval, whatever the shortfall is worth. `burnt` is as in Blame.
     """
     network, v, box = relaxation.network, relaxation.variables, node.box
     assert node.relaxed is not None
@@ -75,7 +73,8 @@ def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats) -> Fl
     short = (most - np.hypot(x[v.wr], x[v.wi])).clip(0)
     fill = np.sqrt(2 * short / most.clip(1e-12)) / (box.theta_hi - box.theta_lo).clip(1e-12)
     price = np.hypot(*z[: 2 * box.buses].reshape(2, -1)).mean() * network.pairs.strength
-    return price * loss_prices(network, node.relaxed, z) * short * (fill / _FULL).clip(max=1) ** 4
+    worth = price * loss_prices(network, node.relaxed, z) * short + burnt
+    return worth * (fill / _FULL).clip(max=1) ** 4
 
 
 def weighed(
@@ -88,7 +87,7 @@ def weighed(
     angles, count = slice(box.buses, box.buses + box.pairs), len(box.lo)
     # A slack cut has no multiplier, so what the multipliers leave is laid on the excess currents.
     shares += (0.1 + max(1 - shares.sum(), 0) * (not box.levers)) * unit(blame.excess)
-    errors = angle_errors(relaxation, node, x, z)
+    errors = angle_errors(relaxation, node, x, z, blame.burnt)
     shares[angles] += errors / max(gap, errors.sum())
     scale = violations[angles].max() / _TELLING
     violations[: box.buses] /= 10

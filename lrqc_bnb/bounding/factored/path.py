@@ -28,7 +28,7 @@ _ITERATIONS, _COLD, _WARM, _CENTRING = 400, 120, 60, 30
 _MOST_ATTEMPTS = 12
 # An unfinished solve whose proof loses this many times the cost has diverged, as in an empty box.
 _HOPELESS = 10.0
-# A warm start may lie outside the box. Easing the limits to admit it costs this many gaps.
+# A start may lie outside the box. Easing the limits to admit it costs this many gaps.
 _PRICE = 10.0
 # The first penalty on a current of 1 p.u. at a pinned control (see staged.py), in units of cost;
 # and the most by which it may be multiplied.
@@ -130,7 +130,7 @@ class _Path:
         self._rows = np.zeros(len(program.offset), dtype=bool)
         self.careful, self.is_dense, self._start = False, False, start.x
         gap = goal.cutoff - goal.known
-        self._price = _PRICE * gap if start.z is not None and 0 < gap < np.inf else None
+        self._price = _PRICE * gap if 0 < gap < np.inf else None
         # Without a cost, the question is whether there is any point. All rows then give way.
         self._costless, self._given = not program.cost.any() and goal.cutoff == np.inf, 1.0
         self._price = goal.size if self._costless else self._price
