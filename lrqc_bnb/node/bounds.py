@@ -82,9 +82,9 @@ class Bound(Move):
             return Stage(state, self.phase, Deduced(steps, solves=1))
         gap = state.cutoff - max(node.bound, solved.value)
         # Just short of the cutoff, half the gap is less than any form loses to rounding.
-        slack = (
-            gap / 2 if gap == math.inf else max(gap / 2, state.tolerance * abs(state.cutoff) / 10)
-        )
+        slack = gap / 2
+        if gap < math.inf:
+            slack = max(slack, state.tolerance * abs(state.cutoff) / 10)
         is_sharp = solved.converged or solved.loss < slack < math.inf
         settles = self.is_full and is_sharp and node.bound - solved.value < slack
         is_first = state.anchor is None and self.form != FACTORED

@@ -24,6 +24,7 @@ _USUAL_CURRENT = 100.0
 
 
 def basis_for(network: Network) -> Basis:
+    """The one that the solver uses, and that its certificates name."""
     joined, count = joints(network), len(network.buses) + network.stages.terminals
     own = abs(admittances(network).diagonal()[joined[0]]) if joined.size else np.zeros(0)
     return Basis(count, joined, 1 / np.maximum(own / (_USUAL_CURRENT * power_unit(network)), 1))
@@ -76,11 +77,8 @@ class Forms:
         """The forms among some sorted columns, which hold the w of every bus that they use, and
         of its head."""
         bus, pair, core = (np.isin(each, columns) for each in (self.w, self.wr, self.current))
-        number, (joints, drops) = (
-            np.cumsum(np.r_[bus, core]) - 1,
-            (self.basis.joints, self.basis.drops),
-        )
-        is_inside = bus[joints[0]]
+        number, is_inside = np.cumsum(np.r_[bus, core]) - 1, bus[self.basis.joints[0]]
+        joined, drops = number[self.basis.joints[:, is_inside]], self.basis.drops[is_inside]
         return Forms(
             w=np.searchsorted(columns, self.w[bus]),
             wr=np.searchsorted(columns, self.wr[pair]),
@@ -92,7 +90,7 @@ class Forms:
             admittances=self.admittances[core][:, bus],
             power=self.power,
             units=self.units[bus],
-            basis=Basis(int(bus.sum()), number[joints[:, is_inside]], drops[is_inside]),
+            basis=Basis(int(bus.sum()), joined, drops),
         )
 
     @cached_property
@@ -177,8 +175,13 @@ class Forms:
 
     def sizes(self, r: Floats | None, weights: Floats) -> Floats:
         """For each bus, the magnitudes of all terms in its row of across(r) + squares(weights)."""
-        roots = abs(self.roots)
-        return self._partners(r, weights, roots @ self.usual) @ roots / self.usual
+        magnitudes, most = self._magnitudes
+        return magnitudes @ self._partners(r, weights, most) / self.usual
+
+    @cached_property
+    def _magnitudes(self) -> tuple[sparse.csc_array, Floats]:
+        """Those of the entries of `roots`, transposed, and what they make of the usual u."""
+        return abs(self.roots).T, abs(self.roots) @ self.usual
 
     def _partners(self, r: Floats | None, weights: Floats, most: Floats) -> Floats:
         """For each phasor, the sum of what that form multiplies it by, if none is above `most`."""
@@ -194,7 +197,8 @@ class Forms:
         return float(terms.sum() * (most / self.units).max() ** 2)
 
     def rounding_of_y(self, r: Floats, weights: Floats, hi: Floats) -> float:
-        """Its most in that form, where x <= hi. Without joints, `margin` covers it."""
+        """The most by which the rounding of Y moves that form, where x <= hi. Without joints,
+        `margin` covers it."""
         if not self.basis.joints.size:
             return 0.0
         off = np.r_[np.zeros(len(self.w)), self._off * np.sqrt(hi[self.w] / self.units**2).max()]
