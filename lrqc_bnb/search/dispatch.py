@@ -35,11 +35,11 @@ def hire(toolkit: Toolkit) -> Workers:
     # One call of a subsolver may outlast a stop by far, and only a process can be given up.
     buses = len(toolkit.network.buses)
     if buses > _APART:
-        return LocalPool(toolkit, jobs, 0.0, apart=True)
+        return LocalPool(toolkit, jobs, apart=True)
     if jobs == 1:
         return Serial(toolkit)
-    # The factored form holds the interpreter's lock too often to gain from threads.
-    return LocalPool(toolkit, jobs, 0.5 if toolkit.recipe.factored else None)
+    # The factored form holds the interpreter's lock so often that threads slow it down.
+    return LocalPool(toolkit, jobs, threads=not toolkit.recipe.factored)
 
 
 class Dispatch:

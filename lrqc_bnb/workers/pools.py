@@ -71,13 +71,14 @@ class LocalPool(Serial):
     """Threads at first, then worker processes once the solve has shown itself to be long."""
 
     def __init__(
-        self, toolkit: Toolkit, jobs: int, delay: float | None = None, *, apart: bool = False
+        self, toolkit: Toolkit, jobs: int, *, threads: bool = True, apart: bool = False
     ) -> None:
-        """The processes start after the `delay`. If tasks are to run `apart`, all of them wait for
-        the processes, even one that is alone."""
+        """Without `threads`, tasks run one by one until the processes are ready. If they are to run
+        `apart`, all of them wait for the processes, even one that is alone."""
         super().__init__(toolkit)
-        self._jobs, self._threads, self._apart = jobs, ThreadPoolExecutor(jobs), apart
-        self._switch_at = time.monotonic() + (_SECONDS_BEFORE_PROCESSES if delay is None else delay)
+        self._jobs, self._apart = jobs, apart
+        self._threads = ThreadPoolExecutor(jobs if threads else 1)
+        self._switch_at = time.monotonic() + _SECONDS_BEFORE_PROCESSES / (1 if threads else 4)
         # Starting blocks until each process has read the network, so it has a thread of its own.
         self._starter = ThreadPoolExecutor(1)
         self._started: Future[_Processes] | None = None
