@@ -1,5 +1,6 @@
 """Running tasks in parallel. Results come back in order and never depend on where a task ran."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -186,8 +187,13 @@ _toolkit: Toolkit
 
 def _start_worker(toolkit: Toolkit, stop: Any, life: Any) -> None:
     """The parent holds the other end of both pipes, so they close when it says so or dies."""
+    from joblib.externals.loky import process_executor
+
     global _toolkit
     _toolkit = toolkit
+    # With psutil installed, the pool would take the toolkit's growth on a large grid for a leak,
+    # and replace the worker with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
 
