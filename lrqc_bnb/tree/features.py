@@ -61,7 +61,9 @@ def pair_errors(network: Network, node: Node, z: Floats) -> Floats:
     return own + share[pairs.first] + share[pairs.second]
 
 
-def angle_errors(relaxation: Relaxation, node: Node, x: Floats, z: Floats, burnt: Floats) -> Floats:
+def angle_errors(
+    relaxation: Relaxation, node: Node, x: Floats, z: Floats, burnt: Floats | float = 0.0
+) -> Floats:
     """For each pair, about the cost that narrowing its angle would win back.
 
     |W| falls short of V1 V2 as if the angle had a spread. The cuts bite on that only once it fills
