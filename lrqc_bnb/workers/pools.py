@@ -78,8 +78,8 @@ class LocalPool(Serial):
         `apart`, all of them wait for the processes, even one that is alone."""
         super().__init__(toolkit)
         self._jobs, self._apart = jobs, apart
-        self._threads = ThreadPoolExecutor(jobs if threads else 1)
-        self._switch_at = time.monotonic() + _SECONDS_BEFORE_PROCESSES / (1 if threads else 4)
+        self._threads = ThreadPoolExecutor(jobs) if threads else None
+        self._switch_at = time.monotonic() + _SECONDS_BEFORE_PROCESSES / (1 if threads else 2)
         # Starting blocks until each process has read the network, so it has a thread of its own.
         self._starter = ThreadPoolExecutor(1)
         self._started: Future[_Processes] | None = None
@@ -97,6 +97,8 @@ class LocalPool(Serial):
         started = self._started
         if started and (self._apart or (started.done() and started.result().ready())):
             return started.result().map(tasks)
+        if self._threads is None:
+            return super().map(tasks)
         return list(self._threads.map(lambda task: task[0](self._toolkit, task[1]), tasks))
 
     def interrupt(self) -> None:
@@ -105,7 +107,8 @@ class LocalPool(Serial):
             self._started.result().interrupt()
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
         self._starter.shutdown()
         if self._started is not None and not self._started.exception():
             self._started.result().close()
